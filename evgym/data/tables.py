@@ -1,8 +1,12 @@
 """The two tidy tables that every reader produces and every environment consumes."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
 
-from evgym.arrays import Floats, Ints
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # evgym.arrays loads Numba, which reading does not need.
+    from evgym.arrays import Floats, Ints
 
 ENERGY = ("energy_da", "energy_rt")
 CAPACITY = ("reg_up", "reg_down", "spin", "non_spin")
