@@ -5,29 +5,20 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from evgym.arrays import Floats, Ints
-from evgym.data.tables import HOUR, PriceTable
+from evgym.data.tables import DEPLOYED, HOUR, PriceTable
 from evgym.errors import InputError, notice
+from evgym.uncertainty.dependence import fit_factors, fit_scarcity
 from evgym.uncertainty.deployment import HOURS_PER_YEAR, Deployment
-from evgym.uncertainty.factors import Memory, autocorrelation
 from evgym.uncertainty.generator import Generator
 from evgym.uncertainty.prices import PRODUCTS, SEASONS, Calendar, PriceModel, Product
+from evgym.uncertainty.statistics import rank_correlation
 
 MIN_DAYS = 14
 MIN_DAYS_PER_SEASON = 28
+_HOURS_FOR_SHARES = 48
 
 # Dense in the tails, where spikes and negative prices make much of the mean.
 _LEVELS = (0, 0.005, 0.015, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.78, 0.87, 0.93, 0.96, 0.98, 0.99, 0.996, 1)
-# Levels that wander over hours to months, then daily shapes that last a day to months.
-_MEMORIES: tuple[Memory, ...] = (
-    *((hours, 0) for hours in (0, 2, 12, 72, 480, 2400)),
-    *((2, days) for days in (0.7, 7, 60)),
-)
-_LAGS = np.unique(
-    [
-        *range(50),
-        *(24 * days + hours for days in (3, 4, 5, 7, 10, 14, 21, 28, 42, 63, 91) for hours in (0, 3, 12)),
-    ]
-)
 
 
 def fit_generator(table: PriceTable) -> Generator:
@@ -41,8 +32,8 @@ def _fit_prices(table: PriceTable) -> PriceModel:
         raise InputError(f"There are no prices to fit. Give a file with any of: {', '.join(PRODUCTS)}.")
     calendar = Calendar.at(table.time + table.offset)
     parts, scores = zip(*(_fit_product(name, table.columns[name], calendar) for name in names), strict=True)
-    factors, loadings = _fit_factors(np.array(scores))
-    return PriceModel(
+    factors, loadings = fit_factors(np.array(scores))
+    model = PriceModel(
         currency=table.currency,
         utc_offset_hours=int(table.offset.min()) / HOUR,
         levels=_LEVELS,
@@ -52,6 +43,7 @@ def _fit_prices(table: PriceTable) -> PriceModel:
             for part, row in zip(parts, loadings.round(3).tolist(), strict=True)
         ),
     )
+    return fit_scarcity(model, np.array([table.columns[name] for name in names]))
 
 
 def _fit_product(name: str, price: Floats, calendar: Calendar) -> tuple[dict[str, object], Floats]:
@@ -113,39 +105,27 @@ def _quantiles(sample: Floats) -> Floats:
     return np.maximum.accumulate(tents @ value / tents.sum(axis=1))
 
 
-def _fit_factors(scores: Floats) -> tuple[tuple[Memory, ...], Floats]:
-    """Factors and loadings whose covariances, between products and over time, are nearest the scores'.
-
-    The covariance at lag h is Σ_k B_k·ρ_k(h), with one positive semidefinite B_k for each memory. Each B_k
-    in turn is fitted by least squares and projected on that cone (the method of Goulard and Voltz).
-    """
-    known = np.isfinite(scores).astype(float)
-    filled = np.nan_to_num(scores)
-    hours = scores.shape[1]
-    longest = known.any(axis=0).sum() / 4
-    memories = [memory for memory in _MEMORIES if memory[0] + 24 * memory[1] <= longest]
-    lags = _LAGS[longest >= _LAGS]
-    sums, pairs = (np.array([x[:, lag:] @ x[:, : hours - lag].T for lag in lags]) for x in (filled, known))
-    target = (sums + sums.mT) / np.maximum(pairs + pairs.mT, 48)
-    shapes = np.array([autocorrelation(memory, lags) for memory in memories])
-    weighted = shapes * np.where(lags <= 1, 30.0, 1.0)
-    gram, pull = weighted @ shapes.T, np.tensordot(weighted, target, 1)
-    blocks = np.zeros_like(pull)
-    for _ in range(500):
-        for k in range(len(memories)):
-            values, vectors = np.linalg.eigh(
-                blocks[k] + (pull[k] - np.tensordot(gram[k], blocks, 1)) / gram[k, k]
-            )
-            blocks[k] = vectors * values.clip(0) @ vectors.T
-    factors, loadings = [], []
-    for memory, block in zip(memories, blocks, strict=True):
-        values, vectors = np.linalg.eigh(block)
-        for value, vector in zip(values[::-1], vectors.T[::-1], strict=True):
-            if value > 1e-3:
-                factors.append(memory)
-                loadings.append(np.sqrt(value) * vector * np.sign(vector[np.abs(vector).argmax()]))
-    return tuple(factors), np.array(loadings).T
-
-
 def _fit_deployment(columns: dict[str, Floats]) -> Deployment:
-    return Deployment()
+    """The defaults, changed for each called share of which the table has enough hours."""
+    shares = {
+        name.removesuffix("_deployed"): share
+        for name, share in columns.items()
+        if name in DEPLOYED and np.isfinite(share).sum() >= _HOURS_FOR_SHARES
+    }
+    if short := [n for n in DEPLOYED if n in columns and n.removesuffix("_deployed") not in shares]:
+        notice(f"{', '.join(short)}: under {_HOURS_FOR_SHARES} hours, so the world keeps the default calls.")
+    values = {}
+    for name in shares.keys() - {"spin"}:
+        mean = np.nanmean(shares[name]).clip(0.001, 0.999)
+        values[f"{name}_mean"] = mean
+        values[f"{name}_sd"] = np.nanstd(shares[name]).clip(0.001, 0.95 * np.sqrt(mean * (1 - mean)))
+    if shares.keys() >= {"reg_up", "reg_down"}:
+        spearman = rank_correlation(shares["reg_up"], shares["reg_down"])
+        if np.isfinite(spearman):
+            values["correlation"] = 2 * np.sin(np.pi * spearman / 6)
+    if "spin" in shares:
+        calls = shares["spin"][shares["spin"] > 0]
+        values["spin_calls_per_year"] = HOURS_PER_YEAR * len(calls) / np.isfinite(shares["spin"]).sum()
+        if len(calls):
+            values["spin_call_minutes"] = max(60 * calls.mean(), 0.001)
+    return Deployment.parse({name: round(float(value), 4) for name, value in values.items()})

@@ -15,6 +15,10 @@ from evgym.uncertainty import factors
 PRODUCTS = ENERGY + CAPACITY
 SEASONS = 4
 
+# Scarcity is weather on top of a market that is already dear, and starts at this normal score.
+_WEATHER = (4.0, 0.7)
+_SCARCE = 1.5
+
 Row = tuple[float, ...]
 HalfLife = Annotated[float, Field(ge=0, le=10_000)]
 
@@ -54,6 +58,8 @@ class Product(Settings):
     """Added to the score in each hour of Saturday and Sunday."""
     loadings: Row
     """The weight of each of the model's `factors` in the score."""
+    scarcity: float = Field(0.0, ge=0)
+    """How far scarcity lifts the score. It makes products spike together, and for hours on end."""
 
     @field_validator("name")
     @classmethod
@@ -72,7 +78,7 @@ class PriceModel(Settings):
     """The local clock, which is the same all year."""
     levels: Row = Field(min_length=2)
     """The probabilities at which quantiles are tabulated, rising from 0 to 1."""
-    factors: tuple[tuple[HalfLife, HalfLife], ...] = Field(min_length=1)
+    factors: tuple[tuple[HalfLife, HalfLife], ...]
     """Each factor's half-lives: from hour to hour in hours, and at the same hour from day to day in days."""
     products: tuple[Product, ...] = Field(min_length=1)
     """The series that the world has."""
@@ -103,10 +109,11 @@ class PriceModel(Settings):
         for index, memory in enumerate(self.factors):
             paths[index] = factors.simulate(seed, index, memory, hours)
         scores = np.array([product.loadings for product in products]) @ paths
+        scarcity = _scarcity(scores, factors.simulate(seed, len(self.factors), _WEATHER, hours))
         cells = {rows: calendar.cells(rows // 24) for rows in {len(p.quantiles) for p in products}}
         columns = {}
         for product, score in zip(products, scores, strict=True):
-            score += np.take(product.month, calendar.month)
+            score += product.scarcity * scarcity + np.take(product.month, calendar.month)
             score += np.take(product.weekend, calendar.hour) * calendar.weekend
             price = np.empty(hours)
             # Going by rank gives every seed the tabulated distribution, and so the real means and spikes.
@@ -117,3 +124,9 @@ class PriceModel(Settings):
 
     def _ladder(self, quantiles: Row, count: int) -> Floats:
         return np.interp((np.arange(count) + 0.5) / count, self.levels, quantiles)
+
+
+def _scarcity(scores: Floats, weather: Floats) -> Floats:
+    common = scores.mean(axis=0)
+    tightness = common / (common.std() or 1.0) + weather
+    return np.maximum((tightness - tightness.mean()) / tightness.std() - _SCARCE, 0.0)
