@@ -38,7 +38,7 @@ def fit_factors(scores: Floats) -> tuple[tuple[Memory, ...], Floats]:
     weighted = shapes * measured * (1 + 300 / np.maximum(lags, 1) ** 2)
     gram, pull = weighted @ shapes.T, np.tensordot(weighted, covariances, 1)
     blocks = np.zeros_like(pull)
-    for _ in range(1000):
+    for _ in range(300):
         for k in range(len(memories)):
             step = (pull[k] - np.tensordot(gram[k], blocks, 1)) / gram[k, k]
             values, vectors = np.linalg.eigh(blocks[k] + step)
@@ -72,7 +72,7 @@ def _covariances(scores: Floats, lags: Ints) -> tuple[Floats, Bools]:
 
 
 def fit_scarcity(model: PriceModel, prices: Floats) -> PriceModel:
-    """The model with each product's `scarcity` set, by trial histories, to spike in company as `prices` do."""
+    """The model with each `scarcity` set, by trial histories, to spike in company as `prices` do."""
     if np.isfinite(prices).sum(axis=1).min() < _HOURS_FOR_SPIKES:
         return model
     calendar = Calendar.at(HOUR * np.arange(_TRIAL_HOURS))

@@ -22,11 +22,11 @@ class Deployment(Settings):
 
     reg_up_mean: float = Field(0.225, gt=0, lt=1)
     """The mean share of regulation-up capacity that is called in an hour."""
-    reg_up_sd: float = Field(0.11, gt=0)
+    reg_up_sd: float = Field(0.11, ge=0.001)
     """Its standard deviation between hours."""
     reg_down_mean: float = Field(0.31, gt=0, lt=1)
     """The mean share of regulation-down capacity that is called in an hour."""
-    reg_down_sd: float = Field(0.12, gt=0)
+    reg_down_sd: float = Field(0.12, ge=0.001)
     """Its standard deviation between hours."""
     correlation: float = Field(-0.3, ge=-1, le=1)
     """Between the normal scores of an hour's two regulation shares (assumed)."""
@@ -39,7 +39,7 @@ class Deployment(Settings):
     def _check_spread(self) -> Self:
         for name in ("reg_up", "reg_down"):
             mean = getattr(self, f"{name}_mean")
-            if getattr(self, f"{name}_sd") >= (limit := math.sqrt(mean * (1 - mean))):
+            if getattr(self, f"{name}_sd") >= (limit := 0.99 * math.sqrt(mean * (1 - mean))):
                 raise ValueError(f"a share with a mean of {mean} needs {name}_sd below {limit:.3f}.")
         return self
 

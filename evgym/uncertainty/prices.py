@@ -1,4 +1,4 @@
-"""The price model: each hour's distribution is tabulated, and correlated scores say where in it a price lies."""
+"""The price model: tables give each hour's distribution, and correlated scores place a price in it."""
 
 from dataclasses import dataclass
 from typing import Annotated, Self
