@@ -20,19 +20,19 @@ _SCORES = np.linspace(-6.0, 6.0, 241)
 class Deployment(Settings):
     """Regulation shares are beta distributed, like PJM's RegD signal. Spinning reserve is called rarely."""
 
-    reg_up_mean: float = Field(0.225, gt=0, lt=1)
+    reg_up_mean: float = Field(default=0.225, gt=0, lt=1)
     """The mean share of regulation-up capacity that is called in an hour."""
-    reg_up_sd: float = Field(0.11, ge=0.001)
+    reg_up_sd: float = Field(default=0.11, ge=0.001)
     """Its standard deviation between hours."""
-    reg_down_mean: float = Field(0.31, gt=0, lt=1)
+    reg_down_mean: float = Field(default=0.31, gt=0, lt=1)
     """The mean share of regulation-down capacity that is called in an hour."""
-    reg_down_sd: float = Field(0.12, ge=0.001)
+    reg_down_sd: float = Field(default=0.12, ge=0.001)
     """Its standard deviation between hours."""
-    correlation: float = Field(-0.3, ge=-1, le=1)
+    correlation: float = Field(default=-0.3, ge=-1, le=1)
     """Between the normal scores of an hour's two regulation shares (assumed)."""
-    spin_calls_per_year: float = Field(30.0, ge=0, le=HOURS_PER_YEAR)
+    spin_calls_per_year: float = Field(default=30.0, ge=0, le=HOURS_PER_YEAR)
     """Hours a year in which spinning reserve is called (assumed)."""
-    spin_call_minutes: float = Field(15.0, gt=0, le=60)
+    spin_call_minutes: float = Field(default=15.0, gt=0, le=60)
     """The mean length of a call (assumed)."""
 
     @model_validator(mode="after")

@@ -114,9 +114,9 @@ def _fit_deployment(columns: dict[str, Floats]) -> Deployment:
     }
     if short := [n for n in DEPLOYED if n in columns and n.removesuffix("_deployed") not in shares]:
         notice(f"{', '.join(short)}: under {_HOURS_FOR_SHARES} hours, so the world keeps the default calls.")
-    values = {}
+    values: dict[str, float] = {}
     for name in shares.keys() - {"spin"}:
-        mean = np.nanmean(shares[name]).clip(0.001, 0.999)
+        mean = float(np.nanmean(shares[name]).clip(0.001, 0.999))
         values[f"{name}_mean"] = mean
         values[f"{name}_sd"] = np.nanstd(shares[name]).clip(0.001, 0.95 * np.sqrt(mean * (1 - mean)))
     if shares.keys() >= {"reg_up", "reg_down"}:

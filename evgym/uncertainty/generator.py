@@ -25,9 +25,9 @@ def _ercot() -> PriceModel:
 class Generator(Settings):
     """A seeded market. By default it is fitted to ERCOT's Houston hub in 2022–2024."""
 
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
     """Each seed gives another history."""
-    years: int = Field(20, ge=1, le=200)
+    years: int = Field(default=20, ge=1, le=200)
     """The length of the history, which starts in 2005."""
     deployment: Deployment = Deployment()
     """How much of the capacity is called. It also serves price files that do not say."""

@@ -58,7 +58,7 @@ class Product(Settings):
     """Added to the score in each hour of Saturday and Sunday."""
     loadings: Row
     """The weight of each of the model's `factors` in the score."""
-    scarcity: float = Field(0.0, ge=0)
+    scarcity: float = Field(default=0.0, ge=0)
     """How far scarcity lifts the score. It makes products spike together, and for hours on end."""
 
     @field_validator("name")
@@ -74,7 +74,7 @@ class PriceModel(Settings):
 
     currency: str = ""
     """An ISO 4217 code, or empty where the source does not say."""
-    utc_offset_hours: float = Field(0.0, ge=-14, le=14)
+    utc_offset_hours: float = Field(default=0.0, ge=-14, le=14)
     """The local clock, which is the same all year."""
     levels: Row = Field(min_length=2)
     """The probabilities at which quantiles are tabulated, rising from 0 to 1."""
@@ -109,12 +109,14 @@ class PriceModel(Settings):
         for index, memory in enumerate(self.factors):
             paths[index] = factors.simulate(seed, index, memory, hours)
         scores = np.array([product.loadings for product in products]) @ paths
+        for product, score in zip(products, scores, strict=True):
+            score += np.take(product.month, calendar.month)
+            score += np.take(product.weekend, calendar.hour) * calendar.weekend
         scarcity = _scarcity(scores, factors.simulate(seed, len(self.factors), _WEATHER, hours))
         cells = {rows: calendar.cells(rows // 24) for rows in {len(p.quantiles) for p in products}}
         columns = {}
         for product, score in zip(products, scores, strict=True):
-            score += product.scarcity * scarcity + np.take(product.month, calendar.month)
-            score += np.take(product.weekend, calendar.hour) * calendar.weekend
+            score += product.scarcity * scarcity
             price = np.empty(hours)
             # Going by rank gives every seed the tabulated distribution, and so the real means and spikes.
             for rows, quantiles in zip(cells[len(product.quantiles)], product.quantiles, strict=True):

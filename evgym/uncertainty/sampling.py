@@ -31,7 +31,7 @@ def normal_segments(segments: int = 5) -> tuple[Floats, Floats]:
     """The centres and probabilities of segments one standard deviation wide. The outer two take the tails."""
     if segments < 1:
         raise InputError(f"segments={segments} is not allowed: give 1 or more.")
-    centres = np.arange(segments) - (segments - 1) / 2
+    centres = np.arange(segments, dtype=np.float64) - (segments - 1) / 2
     return centres, np.diff(ndtr(centres[:-1] + 0.5), prepend=0.0, append=1.0)
 
 

@@ -33,6 +33,7 @@ def price_statistics(table: PriceTable) -> dict[str, dict[str, float]]:
             "mean, 00–06": _mean(price[calendar.hour < 6]),
             "mean, 16–21": _mean(price[(calendar.hour >= 16) & (calendar.hour < 21)]),
             "mean, weekends": _mean(price[calendar.weekend]),
+            "median, weekends": _median(price[calendar.weekend]),
             "mean, Jun–Aug": _mean(price[(calendar.month >= 5) & (calendar.month < 8)]),
             "correlation, 1 hour": _correlation(rank[1:], rank[:-1]),
             "correlation, 1 day": _correlation(rank[24:], rank[:-24]),
@@ -64,6 +65,11 @@ def _spike(rank: Floats) -> Floats:
 def _mean(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return known.mean() if len(known) else np.nan
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def _correlation(first: Floats, second: Floats) -> float:
