@@ -30,6 +30,12 @@ class PriceTable:
     """An ISO 4217 code, or empty where the source does not say."""
     hashes: dict[str, str] = field(default_factory=dict)
     """SHA-256 of each source, by file name."""
+    formats: tuple[str, ...] = ()
+    """The formats that were recognised."""
+    nodes: tuple[str, ...] = ()
+    """The locations that were taken, where the sources name any."""
+    zone: str = ""
+    """The name of the local clock, or empty where only its offsets are known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,3 +56,9 @@ class SessionTable:
     """NaN where the source does not say."""
     hashes: dict[str, str] = field(default_factory=dict)
     """SHA-256 of each source, by file name."""
+    formats: tuple[str, ...] = ()
+    """The formats that were recognised."""
+    zone: str = ""
+    """The name of the local clock, or empty where only its offsets are known."""
+    unusable: dict[str, int] = field(default_factory=dict)
+    """How many rows were left out, by reason."""

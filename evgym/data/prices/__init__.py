@@ -1,0 +1,1 @@
+"""Price files of any market, as one hourly table."""

@@ -1,0 +1,37 @@
+"""How long each price lasts, where the file gives one stamp for it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evgym.data.reader.clocks import HOUR_MS
+
+if TYPE_CHECKING:
+    from evgym.arrays import Ints
+
+
+def lengths_after(starts: Ints, phase: int) -> Ints:
+    """A price lasts until the next stamp, unless rows are missing there; it then lasts as long as its neighbours.
+
+    A step is regular if it is an hour at most and equals the step before or after it, so the resolution may
+    change within a file. Hours begin at `phase`. For stamps that end their intervals, pass the times negated.
+    """
+    steps = np.diff(starts)
+    if len(steps) and (steps <= 0).any():
+        distinct, which = np.unique(starts, return_inverse=True)
+        return lengths_after(distinct, phase)[which]
+    same = np.zeros(len(steps) + 1, bool)
+    same[1:-1] = steps[1:] == steps[:-1]
+    regular = np.flatnonzero((same[1:] | same[:-1]) & (steps <= HOUR_MS))
+    if not len(regular):
+        rest_of_hour = HOUR_MS - (starts - phase) % HOUR_MS
+        return np.minimum(np.append(steps, steps.min(initial=HOUR_MS)), rest_of_hour)
+    lengths = np.append(steps, 2 * HOUR_MS)
+    is_odd = np.ones(len(lengths), bool)
+    is_odd[regular] = False
+    odd = np.flatnonzero(is_odd)
+    usual = steps[regular[np.maximum(np.searchsorted(regular, odd) - 1, 0)]]
+    lengths[odd] = np.where(lengths[odd] < np.minimum(2 * usual, HOUR_MS + 1), lengths[odd], usual)
+    return lengths

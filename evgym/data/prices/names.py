@@ -1,0 +1,65 @@
+"""The usual names of the columns in a price table, as patterns over header keys."""
+
+from evgym.data.reader.headers import Header
+
+# Stand-ins for tidy columns.
+EITHER_ENERGY = "energy"
+BOTH_DIRECTIONS = "regulation"
+SIGNAL = "regulation_signal"
+
+_PRICE = "(prices?|preise?|precios?|precos?|prix|prezz[oi]|prijs|prijzen|pris|priser|hinta|cena|lmps?|lbmp|spp|mcpc?|rrp)"
+_DAY_AHEAD = "(da|dam|dah|dayahead|dayaheadmarket)"
+_REAL_TIME = "(rt|rtm|realtime|realtimemarket)"
+_OF_CAPACITY = f"(capacity|reserves?|service|clearing|{_PRICE})*"
+
+PRODUCTS = {
+    f"(energy|total|{_PRICE})+{_DAY_AHEAD}|{_DAY_AHEAD}(energy|spot|auction|{_PRICE})*": "energy_da",
+    f"(energy|total|{_PRICE})+{_REAL_TIME}|{_REAL_TIME}(energy|{_PRICE})*": "energy_rt",
+    "reg(ulation)?up(deployed|deployment)": "reg_up_deployed",
+    "reg(ulation)?(down|dn)(deployed|deployment)": "reg_down_deployed",
+    "spin(deployed|deployment)": "spin_deployed",
+    f"(reg(ulation)?up|ru){_OF_CAPACITY}": "reg_up",
+    f"(reg(ulation)?(down|dn)|rd){_OF_CAPACITY}": "reg_down",
+    f"(nyca)?reg(ulation)?{_OF_CAPACITY}": BOTH_DIRECTIONS,
+    f"(10min)?(spin|spinning|rrs|responsive|sr|synchronized){_OF_CAPACITY}": "spin",
+    f"(10min)?(nonspin|nonspinning|nspin|nsrs|nr|nsr|nonsynchronous|nonsynchronized){_OF_CAPACITY}": "non_spin",
+    "(reg|regulation|agc|reg[ad])?signal|reg[ad](test)?|agc": SIGNAL,
+}
+PLAIN_PRICE = (
+    f"(electricity|energy|power|market|spot|elspot|settlementpoint|total|clearing|strom|el)*{_PRICE}|spot"
+)
+ANY_PRICE = f".*({_PRICE}$|price|preis|precio).*"
+NOT_ENERGY = (
+    ".*(congestion|loss|forecast|gas|coal|carbon|co2|oil|fuel|mileage|movement|reserve|intraday|area|zone).*"
+)
+REAL_TIME_NAME = f"{_REAL_TIME}.*|.*(realtime|imbalance|balancing).*|rt[pd]+|fmm|hasp"
+
+NODE = (
+    "settlementpoint(name)?", "pnodename", "location(name)?", "p?node(name|id)?", "geoname",
+    "(price|bidding|delivery|market|load)?(area|zone)", "(anc)?region(id)?|locale", "hub|country",
+)  # fmt: skip
+PRODUCT = "product|service|ancillaryservice|ancillarytype|anctype|astype"
+VALUE = f"value|mcpc?|{_PRICE}"
+MARKET = "market(runid|type)?"
+UNIT = "units?|currency|einheit|unidad"
+
+_SPAN = "(interval|delivery|period|date|time|hour|mtu|settlement|local|valid|datum|zeit|fecha|hora|ts|stamp)*"
+START = f"{_SPAN}(start|starting|begin|beginning|from|von|beginn|inicio|debut|van|fra){_SPAN}|hb"
+END = f"{_SPAN}(end|ending|ended|to|until|bis|ende|fin|tot|til){_SPAN}|he"
+TIME = f"{_SPAN}(time|stamp|ts|mtu|hour|zeit|zeitstempel|zeitpunkt|hora|tid|tijd|heure|epoch|unix|seconds){_SPAN}(dk)?"
+DATE = "(delivery|operating|oper|opr|trade|trading|market|settlement|local)?(date|day|dt)|datum|fecha|dato|data|tag"
+HOUR = f"{START}|{END}|{TIME}|hours|hr|oprhr|stunde|uhrzeit|ora|uur|(settlement|trading|delivery)?periodo?"
+NOT_DELIVERY = ".*(publish|created|updated|modified|issue|posted|generated|intraday|retrieved|download).*"
+PART_OF_HOUR = "(delivery|opr)?interval|quarter(hour)?"
+REPEAT = "repeat(ed)?hourflag|dstflag"
+ZONE = "timezone|tz"
+
+_KNOWN = "|".join([*PRODUCTS, ANY_PRICE, *NODE, PRODUCT, VALUE, DATE, HOUR])
+
+
+def is_known(header: Header) -> bool:
+    return header.matches(_KNOWN)
+
+
+def product_named(header: Header) -> str | None:
+    return next((product for pattern, product in PRODUCTS.items() if header.matches(pattern)), None)

@@ -1,0 +1,150 @@
+"""Layouts that are not one row per interval under a header, turned into that."""
+
+import re
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from evgym.data.reader.grids import HEAD_ROWS, Grid, transpose
+from evgym.data.reader.headers import parse_header, squash
+from evgym.data.reader.sheet import Sheet, filled
+from evgym.data.reader.sources import damaged
+from evgym.data.reader.spellings import is_date, is_time_of_day
+from evgym.errors import InputError
+
+_MADRID = ZoneInfo("Europe/Madrid")
+_OMIE_QUARTERS_FROM = date(2025, 10, 1)
+
+# A line of the file, a day, a period from 1, and one price for each country.
+_Period = tuple[int, date, int, tuple[str, ...]]
+
+
+def omie_sheet(grid: Grid) -> Sheet | None:
+    """Either of OMIE's layouts as a sheet with a column for each country, or None for any other grid."""
+    first_cells = [squash(cell[:60]) for cell in grid.columns[0][:12].to_pylist()]
+    if any(re.fullmatch("marginalpdbc(pt)?", cell) for cell in first_cells):
+        return _omie_list(grid)
+    if any(cell.startswith("preciomarginal") for cell in first_cells):
+        return _omie_report(grid)
+    return None
+
+
+def _omie_list(grid: Grid) -> Sheet:
+    periods: list[_Period] = []
+    rows = grid.rows()
+    for line, row in zip(grid.lines.tolist(), rows, strict=True):
+        if row[0][:1].isdigit():
+            try:
+                year, month, day, period = map(int, row[:4])
+                periods.append((line, date(year, month, day), period, (row[5], row[4])))
+            except (ValueError, IndexError, OverflowError):
+                raise damaged(grid.name, f"line {line} is not year;month;day;period;price;price") from None
+            if any(row[6:]):
+                raise damaged(grid.name, f"line {line} has more than two prices")
+    if not periods or not any(row[0] == "*" for row in rows[periods[-1][0] :]):
+        raise damaged(grid.name, "OMIE's closing line with * is missing")
+    return _omie_periods(grid.name, ["Spain", "Portugal"], periods, point_is_decimal=True)
+
+
+def _omie_report(grid: Grid) -> Sheet:
+    rows = grid.rows(HEAD_ROWS)
+    prices = {index: row for index, row in enumerate(rows) if squash(row[0]).startswith("preciomarginal")}
+    above = rows[: min(prices)]
+    days = [
+        cell
+        for row in above
+        for cell in row
+        if re.fullmatch(r"\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d( .*)?", cell)
+    ]
+    labels = next((row for row in reversed(above) if len(row) > 2 and row[1] and row[2] and not row[0]), None)
+    try:
+        day = datetime.strptime(days[-1][:10], "%d/%m/%Y" if "/" in days[-1] else "%Y-%m-%d").date()
+    except (IndexError, ValueError):
+        raise damaged(grid.name, "OMIE's title line with the delivery date is missing") from None
+    if labels is None:
+        raise damaged(grid.name, "OMIE's line of periods is missing")
+    count = sum(map(bool, labels))
+    if any(sum(map(bool, row[1:])) != count for row in prices.values()):
+        raise damaged(grid.name, f"a line of prices does not have {count} periods")
+    # Before Portugal joined there was one price, and until 2010 it was in cents per kWh.
+    title = " ".join(cell for row in above for cell in row)
+    headers = []
+    for row in prices.values():
+        unit = re.search(r"\([^)]*Wh\)", f"{row[0]} {title}", re.IGNORECASE)
+        headers.append(f"{'Portugal' if 'portugu' in row[0].lower() else 'Spain'} {unit[0] if unit else ''}")
+    periods = [
+        (min(prices) + 1, day, n, tuple(row[n] for row in prices.values())) for n in range(1, count + 1)
+    ]
+    return _omie_periods(grid.name, headers, periods, point_is_decimal=False)
+
+
+def _omie_periods(name: str, headers: list[str], periods: list[_Period], point_is_decimal: bool) -> Sheet:
+    """Periods count the time elapsed since midnight, in hours or in quarters."""
+    last: dict[date, int] = {}
+    for _, day, period, _ in periods:
+        last[day] = max(last.get(day, 0), period)
+    rows = []
+    for line, day, period, prices in periods:
+        if not 1990 <= day.year <= 2100:
+            raise damaged(name, f"line {line} is dated {day}")
+        midnight, next_midnight = (
+            int(datetime.combine(day + timedelta(days), time(), _MADRID).timestamp()) for days in (0, 1)
+        )
+        whole_day_of_hours = last[day] * 3600 == next_midnight - midnight
+        seconds = 900 if last[day] > 25 or (day >= _OMIE_QUARTERS_FROM and not whole_day_of_hours) else 3600
+        end = midnight + period * seconds
+        if midnight < end <= next_midnight:
+            rows.append((line, (str(end - seconds), str(end), *prices)))
+        elif any(prices):
+            raise InputError(f"{name}, line {line}: {day} has no period {period}. Download the file again.")
+    return Sheet(
+        name=name,
+        headers=[parse_header(header) for header in ("start", "end", *headers)],
+        columns=transpose([cells for _, cells in rows] or [[""] * (2 + len(headers))]),
+        lines=np.array([line for line, _ in rows] or [1]),
+        overlong=np.zeros(max(len(rows), 1), bool),
+        point_is_decimal=point_is_decimal,
+    )
+
+
+def signal_sheet(grid: Grid) -> Sheet | None:
+    """PJM's regulation signal, with a column for each day and a row for each time, or None."""
+    head = grid.rows(3)
+    if len(head) < 3 or not all(":" in row[0] and is_time_of_day(row[0]) for row in head[1:]):
+        return None
+    days = [index for index, cell in enumerate(head[0]) if cell and index]
+    if not days or is_time_of_day(head[0][0]) or not all(is_date(head[0][index]) for index in days):
+        return None
+    times = grid.columns[0][1:]
+    # The last row is the next midnight, which the next column starts with.
+    rows = filled(times)
+    last = np.flatnonzero(rows)[-1]
+    rows[last] = not re.match(r"(?i)0?0:00(:00)?$|24:00|12:00(:00)? ?am", times[int(last)].as_py())
+    count = int(rows.sum())
+    columns = [
+        pa.concat_arrays([pa.repeat(head[0][index], count) for index in days]),
+        pa.concat_arrays([times.filter(rows)] * len(days)),
+        pa.concat_arrays([grid.columns[index][1:].filter(rows) for index in days]),
+    ]
+    return Sheet(
+        name=grid.name,
+        headers=[parse_header(header) for header in ("date", "start", "signal")],
+        columns=columns,
+        lines=np.tile(grid.lines[1:][rows], len(days)),
+        overlong=np.zeros(count * len(days), bool),
+        point_is_decimal=grid.point_is_decimal,
+    )
+
+
+def with_date_column(sheet: Sheet) -> Sheet:
+    """Year, month and day in columns of their own become one column."""
+    parts = [sheet.find(name) for name in ("year|ano|jahr", "month|mes|monat", "day|dia|tag")]
+    found = [sheet.columns[part] for part in parts if part is not None]
+    if len(found) < 3:
+        return sheet
+    dates = pc.binary_join_element_wise(*found, "-")
+    return replace(sheet, headers=[*sheet.headers, parse_header("date")], columns=[*sheet.columns, dates])

@@ -1,0 +1,84 @@
+"""Which columns of a price table say when."""
+
+import re
+from dataclasses import dataclass
+
+from evgym.data.prices import names
+from evgym.data.reader.hints import UnrecognisedError, column_setting
+from evgym.data.reader.sheet import Sheet
+from evgym.data.reader.spellings import is_date, is_date_or_count, is_time_of_day
+
+_ROLES = (names.START, names.TIME, names.DATE, f"(?!({names.END})$).*", names.END)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    stamp: int
+    """A date, with or without its time."""
+    time_of_day: int | None
+    """A time or an hour's number, for a date without one."""
+    part_of_hour: int | None
+    end: int | None
+    local: int | None
+    """The same times on the local clock, where `stamp` is in UTC."""
+    repeat: int | None
+    zone: int | None
+
+    def columns(self) -> set[int | None]:
+        return set(vars(self).values())
+
+
+def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
+    headers = sheet.headers
+
+    def is_dated(column: int) -> bool:
+        named = headers[column].matches(
+            "|".join([names.START, names.TIME, names.DATE, names.END, "", "index"])
+        )
+        test = is_date_or_count if named and headers[column].text else is_date
+        return not headers[column].matches(names.NOT_DELIVERY) and sheet.looks_like(column, test)
+
+    def role(column: int) -> int:
+        return next(rank for rank, pattern in enumerate(_ROLES) if headers[column].matches(pattern))
+
+    def is_utc(column: int) -> bool:
+        return headers[column].zone == "UTC"
+
+    searched = sorted({*range(min(len(headers), 60)), len(headers) - 1})
+    dated = sorted(filter(is_dated, searched), key=lambda column: (role(column), not is_utc(column)))
+    hours = [
+        column
+        for pattern in (names.START, names.HOUR)
+        for column in sheet.find_all(pattern)
+        if column not in dated
+        and sheet.looks_like(column, lambda cell: is_time_of_day(cell) or cell.isdigit())
+    ]
+    if "time" in mapped:
+        is_hour = "date" in mapped or sheet.looks_like(mapped["time"], is_time_of_day)
+        (hours if is_hour else dated).insert(0, mapped["time"])
+    if "date" in mapped:
+        dated.insert(0, mapped["date"])
+    if not dated:
+        # A column with the right name is read all the same, so that the fault is shown on its line.
+        dated = [c for pattern in _ROLES[:3] for c in sheet.find_all(pattern) if c not in hours]
+    if not dated:
+        raise UnrecognisedError(
+            f"{sheet.name} has no column of dates; it has {sheet.header_list()}. "
+            f"Name it with {column_setting('time')}."
+        )
+    stamp = dated[0]
+    ends = [c for c in dated if c != stamp and role(c) == 4 and is_utc(c) == is_utc(stamp)]
+    twins = [c for c in dated if is_utc(stamp) and not is_utc(c) and role(c) == role(stamp)]
+    if not hours and not any(re.search(r"\d[:T]\d", cell) for cell in sheet.sample(stamp)):
+        hours = [
+            c for c in searched if sheet.looks_like(c, lambda cell: ":" in cell and is_time_of_day(cell))
+        ]
+    return TimeColumns(
+        stamp=stamp,
+        time_of_day=hours[0] if hours else None,
+        part_of_hour=sheet.find(names.PART_OF_HOUR) if hours else None,
+        end=ends[0] if ends else None,
+        local=twins[0] if twins else None,
+        repeat=sheet.find(names.REPEAT),
+        zone=sheet.find(names.ZONE),
+    )

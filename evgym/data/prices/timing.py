@@ -1,0 +1,232 @@
+"""When each row of a price table starts and how long it lasts, in UTC."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from evgym.data.prices import names
+from evgym.data.prices.layout import Layout
+from evgym.data.prices.lengths import lengths_after
+from evgym.data.prices.wall_clock import offsets_of
+from evgym.data.reader.clocks import DAY_MS, HOUR_MS, MINUTE_MS, find_zone, offsets_on_wall
+from evgym.data.reader.headers import squash
+from evgym.data.reader.hints import Hints, column_setting, setting
+from evgym.data.reader.sheet import Sheet, flags
+from evgym.data.reader.stamps import Stamps, read_stamps, split_spans, with_time_of_day
+from evgym.data.reader.zones import apply_labels, written_zone
+from evgym.errors import InputError, notice
+
+if TYPE_CHECKING:
+    from evgym.arrays import Bools, Ints
+
+_TOTALS = re.compile(
+    r"(?i)(sub|grand )?(total|sum|summe|gesamt|average|avg|mean|min|max|peak|off-?peak)\b|#|[-=_]{3}"
+)
+
+
+@dataclass(frozen=True)
+class Timing:
+    rows: Ints
+    """The rows of the sheet that are intervals; the other arrays follow these."""
+    start: Ints
+    length: Ints
+    offset: Ints
+    clock: tzinfo | None
+    proven_order: str | None
+
+
+@dataclass
+class _Reading:
+    stamps: Stamps
+    column: int
+    """The column that holds the time of day."""
+    ends: Stamps | None = None
+    step: int | None = None
+    """The length of a numbered hour or period."""
+    says: str | None = None
+    """Whether the stamps are starts or ends, if the table shows it."""
+
+
+def read_timing(layout: Layout, priced: Bools, hints: Hints, order: str | None) -> Timing:
+    """`priced` marks the rows that hold a price: only those need a time that can be read."""
+    sheet, columns, price_format = layout.sheet, layout.times, layout.format
+    reading = _read(layout, hints, order or price_format.date_order)
+    stamps = reading.stamps
+    apply_labels(stamps, sheet, columns.zone)
+    _refuse_unreadable(layout, reading, priced)
+    if columns.repeat is not None:
+        yes = [cell for cell in sheet.distinct(columns.repeat) if squash(cell) in ("y", "yes", "true", "1")]
+        stamps.repeated |= sheet.rows_with(columns.repeat, yes)
+    at_end = _stamps_are_ends(layout, reading, hints)
+    zone_header = reading.column if sheet.headers[reading.column].zone else columns.stamp
+    zone = written_zone(stamps, sheet, zone_header, price_format.written_in, hints)
+    usable, offset = stamps.has_date, stamps.offset
+    if zone is not None:
+        usable, offset = offsets_of(sheet, reading.column, stamps, zone, priced, at_end, reading.step)
+    rows = np.flatnonzero(usable)
+    if not len(rows):
+        raise InputError(
+            f"{sheet.name} has no row with a time. Name the column with {column_setting('time')}."
+        )
+    utc, offset = (stamps.wall - offset)[rows], offset[rows]
+    length = _lengths(layout, reading, rows, utc, at_end, zone, -int(offset[0]) % HOUR_MS)
+    clock = find_zone(price_format.clock or price_format.written_in or "UTC")
+    clock = next((z for z in (clock, sheet.zone, stamps.zone, zone) if z is not None and z is not UTC), None)
+    if clock is None and columns.local is not None:
+        local = read_stamps(sheet, columns.local, hints, stamps.proven_order or price_format.date_order)
+        shift = local.wall[rows] - utc
+        if (np.abs(shift) <= 14 * HOUR_MS).all() and not (shift % (15 * MINUTE_MS)).any():
+            offset = shift
+    return Timing(rows, utc - length if at_end else utc, length, offset, clock, stamps.proven_order)
+
+
+def _read(layout: Layout, hints: Hints, order: str | None) -> _Reading:
+    sheet, columns = layout.sheet, layout.times
+    starts, ends = split_spans(sheet.columns[columns.stamp])
+    reading = _Reading(read_stamps(sheet, columns.stamp, hints, order, starts), columns.stamp)
+    if columns.time_of_day is not None and not reading.stamps.time.any():
+        reading.column = columns.time_of_day
+        ends = _add_time_of_day(layout, reading, hints)
+    elif not reading.stamps.has_time.any() and reading.stamps.has_date.any():
+        raise InputError(
+            f"{sheet.cell(np.argmax(reading.stamps.has_date), columns.stamp)} has no time of day, and prices must be "
+            f"hourly or finer. If another column holds the hour, name it with {column_setting('time')}."
+        )
+    elif ends is None and columns.end is not None:
+        ends = sheet.columns[columns.end]
+    header = sheet.headers[reading.column]
+    if ends is not None:
+        reading.ends, reading.says = _read_ends(sheet, reading, ends, hints, order), "start"
+    elif header.matches(names.START) or header.matches(names.END):
+        reading.says = "start" if header.matches(names.START) else "end"
+    elif hint := re.search(r"(?i)(begin|start)|\bend(ing)?\b", header.text):
+        reading.says = "start" if hint[1] else "end"
+    return reading
+
+
+def _read_ends(
+    sheet: Sheet, reading: _Reading, cells: pa.Array, hints: Hints, order: str | None
+) -> Stamps | None:
+    try:
+        return read_stamps(sheet, reading.column, hints, reading.stamps.proven_order or order, cells)
+    except InputError:
+        return None  # The starts alone give the lengths.
+
+
+def _add_time_of_day(layout: Layout, reading: _Reading, hints: Hints) -> pa.Array | None:
+    """Join the column of times or of numbered hours to the dates. Returns the ends, if it holds spans."""
+    sheet = layout.sheet
+    cells, ends = split_spans(sheet.columns[reading.column])
+    times = read_stamps(sheet, reading.column, hints, cells=cells)
+    dated = reading.stamps.has_date
+    numbered = flags(pc.match_substring_regex(cells, r"^\d{1,3}(\.0+)?$"))
+    if ends is None and not flags(pc.match_substring_regex(cells, "(?i):|m"))[dated].any():
+        number = pc.if_else(pa.array(numbered), cells, "0").cast(pa.float64()).to_numpy().astype(np.int64)
+        most = number[dated].max(initial=0)
+        # A day has up to 25 hours, 50 half-hours, 100 quarters or 300 five-minute periods.
+        reading.step = HOUR_MS // next((n for n in (1, 2, 4) if most <= 25 * n), 12)
+        if reading.step < HOUR_MS:
+            times.time, times.has_time = number * reading.step, numbered & (number <= 300)
+    reading.stamps = with_time_of_day(reading.stamps, times)
+    if layout.times.part_of_hour is not None:
+        _add_part_of_hour(layout, reading, hints, layout.times.part_of_hour)
+    return ends
+
+
+def _add_part_of_hour(layout: Layout, reading: _Reading, hints: Hints, column: int) -> None:
+    stamps = reading.stamps
+    parts = read_stamps(layout.sheet, column, hints)
+    number = parts.time // HOUR_MS
+    if not number[stamps.has_date].any() or not parts.has_time.any():
+        return
+    stamps.has_date &= parts.has_time & (number >= 1) & (number <= 12)
+    header = layout.sheet.headers[reading.column]
+    counts_from_zero = header.matches(names.START) or not stamps.time[stamps.has_date].all()
+    reading.step = HOUR_MS // (4 if number[stamps.has_date].max(initial=0) <= 4 else 12)
+    stamps.time += (number - 1) * reading.step if counts_from_zero else number * reading.step - HOUR_MS
+
+
+def _refuse_unreadable(layout: Layout, reading: _Reading, priced: Bools) -> None:
+    """Totals, and notes below the table, are passed over. Any other price needs its time."""
+    sheet, column, dated = layout.sheet, layout.times.stamp, reading.stamps.has_date
+    last = np.flatnonzero(dated)[-1] if dated.any() else len(sheet)
+    for row in np.flatnonzero(~dated & (priced | sheet.overlong)):
+        cells = [cells[int(row)].as_py() for cells in sheet.columns]
+        is_note = row > last and not re.match(r"\d{1,4}[-/.]\d|\d{4,}", cells[column])
+        if not is_note and not any(map(_TOTALS.match, cells)):
+            time = "" if reading.column == column else f" with {cells[reading.column][:30]!r}"
+            raise InputError(
+                f"{sheet.cell(row, column)}{time} is not a date and time between 1980 and 2100. Correct or remove the row, "
+                f"or name another column with {column_setting('time')}."
+            )
+        if priced[row]:
+            notice(f"Rows without a time, such as totals and notes, are passed over: {sheet.place(row)}.")
+            priced[row] = False
+    if (sheet.overlong & dated).any():
+        raise InputError(
+            f"{sheet.place(np.argmax(sheet.overlong & dated))} has more cells than the header. "
+            "Quote numbers that hold a comma, or give every column a name."
+        )
+
+
+def _stamps_are_ends(layout: Layout, reading: _Reading, hints: Hints) -> bool:
+    stamps = reading.stamps
+    time, wall = stamps.time[stamps.has_date], stamps.wall[stamps.has_date]
+    says = reading.says or layout.format.stamps or hints.price_stamps
+    if says or not len(time):
+        return says == "end"
+    if reading.step and not time.all():
+        return False
+    if time.max() >= DAY_MS or (reading.step or HOUR_MS) < HOUR_MS:
+        return True
+    is_tidy = layout.sheet.headers[reading.column].key == "time" and stamps.has_offset.any()
+    first, last = wall.min(), wall.max()
+    step = wall[wall > first].min(initial=last) - first
+    runs_to_midnight = 0 < first % DAY_MS == step <= HOUR_MS and last % DAY_MS == 0
+    if reading.step or (runs_to_midnight and not is_tidy):
+        sign = (
+            "numbers its hours without a 0 or a 24"
+            if reading.step
+            else "runs from just after midnight to midnight"
+        )
+        raise InputError(
+            f"{layout.sheet.name} {sign}, so each time may be the end of its interval. "
+            f"Set {setting('price_stamps', 'end')} or {setting('price_stamps', 'start')}."
+        )
+    return False
+
+
+def _lengths(
+    layout: Layout, reading: _Reading, rows: Ints, utc: Ints, at_end: bool, zone: tzinfo | None, phase: int
+) -> Ints:
+    if reading.step:
+        return np.full(len(rows), reading.step)
+    length = lengths_after(-utc, -phase) if at_end else lengths_after(utc, phase)
+    stamps, ends = reading.stamps, reading.ends
+    if ends is not None:
+        stated = np.where(ends.has_date, ends.wall - stamps.wall, (ends.time - stamps.time) % DAY_MS)
+        stated -= np.where(ends.has_offset & stamps.has_offset, ends.offset - stamps.offset, 0)
+        stated = -(-stated[rows] // 1000) * 1000
+        stated += 1000 * (stated % MINUTE_MS == MINUTE_MS - 1000)  # 00:59:59 means up to 01:00.
+        trusted = (ends.has_date | ends.has_time)[rows] & (stated > 0)
+        for near in {zone, stamps.zone} - {None}:
+            # Publishers get the end wrong when the clock changes.
+            wall = stamps.wall[rows]
+            trusted &= (
+                offsets_on_wall(near, wall - HOUR_MS)[0] == offsets_on_wall(near, wall + stated + HOUR_MS)[1]
+            )
+        length = np.where(trusted, stated, length)
+    distinct = np.unique(utc[:1000])
+    if length.max() >= 23 * HOUR_MS or (len(distinct) > 3 and np.diff(distinct).min() >= 23 * HOUR_MS):
+        raise InputError(
+            f"{layout.sheet.place(rows[np.argmax(length)])} stands for a day or more, and prices must be hourly or "
+            "finer. Download them at that resolution."
+        )
+    return length

@@ -1,0 +1,97 @@
+"""Offsets for price stamps that carry none, through the days of 23 and 25 hours."""
+
+from __future__ import annotations
+
+from datetime import tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evgym.data.reader.clocks import DAY_MS, HOUR_MS, offsets_on_wall
+from evgym.data.reader.hints import setting
+from evgym.data.reader.sheet import Sheet
+from evgym.data.reader.stamps import Stamps
+from evgym.errors import InputError, notice
+
+if TYPE_CHECKING:
+    from evgym.arrays import Bools, Ints
+
+
+def offsets_of(
+    sheet: Sheet, column: int, stamps: Stamps, zone: tzinfo, priced: Bools, at_end: bool, step: int | None
+) -> tuple[Bools, Ints]:
+    """The rows whose time exists, and every row's offset. `step` is the length of numbered periods, if any."""
+    usable, offsets = stamps.has_date.copy(), stamps.offset.copy()
+    rows = np.flatnonzero(usable & ~stamps.has_offset)
+    wall = stamps.wall[rows]
+    before, after = offsets_on_wall(zone, wall)
+    skipped = before < after
+    if at_end:
+        before, after, skipped = _for_ends(zone, wall, before, after, stamps.repeated[rows])
+    if step:
+        elapsed, at_midnight = _elapsed_days(
+            zone, stamps.day[rows], stamps.time[rows] + (0 if at_end else step), step
+        )
+        before, after = np.where(elapsed, at_midnight, before), np.where(elapsed, at_midnight, after)
+        skipped &= ~elapsed
+        beyond = ~elapsed & (stamps.time[rows] + (0 if at_end else step) > DAY_MS)
+        skipped |= beyond
+    if (skipped & priced[rows]).any():
+        raise InputError(
+            f"{sheet.cell(rows[np.argmax(skipped & priced[rows])], column)} has a price, but that time does not "
+            f"exist in {zone}. A file that keeps one offset all year needs a fixed zone, as in "
+            f"{setting('timezone', 'UTC+1')}."
+        )
+    usable[rows[skipped]] = False
+    twice = np.flatnonzero(before > after)
+    if len(twice):
+        second = twice[_second_time(sheet, wall, twice, stamps.repeated[rows[twice]])]
+        before[second] = after[second]
+    offsets[rows] = before
+    return usable, offsets
+
+
+def _for_ends(
+    zone: tzinfo, wall: Ints, before: Ints, after: Ints, repeated: Bools
+) -> tuple[Ints, Ints, Bools]:
+    """An interval that ends as the clock changes is stamped by the old clock in some files, by the new in others."""
+    just_before, just_after = offsets_on_wall(zone, wall - 1)
+    closing = wall[(just_before > just_after) & (before == after)]
+    opening = wall[(just_before == just_after) & (before > after)]
+    repeats = [len(stamps) - len(np.unique(stamps)) for stamps in (closing, opening)]
+    old_clock = ((just_before > just_after) | (before > after)) & (repeated.any() or repeats[0] >= repeats[1])
+    skipped = (before < after) & (just_before < just_after)
+    return np.where(old_clock, just_before, before), np.where(old_clock, just_after, after), skipped
+
+
+def _elapsed_days(zone: tzinfo, day: Ints, end: Ints, step: int) -> tuple[Bools, Ints]:
+    """Rows of the days whose periods count the time since midnight, 1 to 23 or 1 to 25, and midnight's offset."""
+    at_midnight = offsets_on_wall(zone, day)[0]
+    length = DAY_MS + at_midnight - offsets_on_wall(zone, day + DAY_MS)[0]
+    elapsed = np.zeros(len(day), bool)
+    for changing in np.unique(day[length != DAY_MS]):
+        rows = day == changing
+        ends = np.unique(end[rows])
+        elapsed[rows] = ends[-1] == length[rows][0] and (ends[-1] > DAY_MS or len(ends) * step == ends[-1])
+    if (elapsed & (length > DAY_MS) & (step == HOUR_MS)).any():
+        notice("On a day of 25 numbered hours, the numbers are taken to count the hours since midnight.")
+    return elapsed, at_midnight
+
+
+def _second_time(sheet: Sheet, wall: Ints, twice: Ints, repeated: Bools) -> Bools:
+    """Which of the rows in autumn's repeated hour are the second: by their flag, or else by the file's order."""
+    if repeated.any():
+        return repeated
+    steps = np.diff(wall)
+    forward, backward = int((steps > 0).sum()), int((steps < 0).sum())
+    if min(forward, backward) > 0.1 * len(steps):
+        notice(
+            f"{sheet.name} is unsorted and does not mark autumn's repeated hour. "
+            "Of two rows with the same time, the upper is taken as the earlier."
+        )
+    newest_first = backward > 9 * forward
+    order = np.lexsort((-twice if newest_first else twice, wall[twice]))
+    sorted_wall = wall[twice][order]
+    second = np.empty(len(twice), bool)
+    second[order] = (np.arange(len(twice)) - np.searchsorted(sorted_wall, sorted_wall)) % 2 == 1
+    return second

@@ -1,0 +1,133 @@
+"""Sources whose columns are already named: DataFrames, parquet and JSON."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from evgym.data.reader.headers import parse_header
+from evgym.data.reader.hints import UnrecognisedError
+from evgym.data.reader.sheet import Sheet
+from evgym.data.reader.sources import Budget, damaged
+
+
+def frame_sheet(name: str, frame: Any, title: str = "") -> Sheet:
+    """A DataFrame or a Series, with its index as the first columns unless that only counts the rows."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("price" if frame.name is None else frame.name)
+    if frame.empty:
+        raise UnrecognisedError(f"{name} has no rows of data. Give a table that holds some.")
+    index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    named = [(level.name, level.to_series()) for level in index if level.name or level.dtype.kind not in "iu"]
+    named += [(label, frame.iloc[:, place]) for place, label in enumerate(frame.columns)]
+    labels = [" ".join(map(str, label)) if isinstance(label, tuple) else label for label, _ in named]
+    zones = [series.dt.tz for _, series in named if isinstance(series.dtype, pd.DatetimeTZDtype)]
+    return Sheet(
+        name=name,
+        headers=[parse_header("" if label is None else str(label).strip()) for label in labels],
+        columns=[_text(series) for _, series in named],
+        lines=np.arange(1, len(frame) + 1),
+        overlong=np.zeros(len(frame), bool),
+        title=title,
+        zone=next((zone for zone in zones if str(zone) != "UTC"), None),
+        row_word="row",
+    )
+
+
+def _text(series: Any) -> pa.Array:
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.start_time
+    if isinstance(series.dtype, pd.DatetimeTZDtype):
+        # Arrow spells an offset slowly, so the few that occur are spelt here.
+        wall = series.dt.tz_localize(None)
+        minutes = (wall - series.dt.tz_convert(None)).dt.total_seconds().fillna(0).to_numpy() // 60
+        distinct, which = np.unique(minutes.astype(int), return_inverse=True)
+        offsets = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in distinct]
+        cells = pc.binary_join_element_wise(
+            pa.array(wall).cast(pa.string()), pa.array(offsets).take(which), ""
+        )
+    elif series.dtype.kind in "fiuM":
+        cells = pa.array(series, from_pandas=True).cast(pa.string())
+    else:
+        cells = pa.array(series.astype("string"), from_pandas=True).cast(pa.string())
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.combine_chunks()
+    return pc.utf8_trim_whitespace(cells.fill_null(""))
+
+
+def read_parquet(name: str, content: bytes, budget: Budget) -> Sheet:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        budget.spend(name, max(8 * cells, sum(group.total_byte_size for group in groups)))
+        return frame_sheet(name, file.read().to_pandas())
+    except (pa.ArrowException, OSError):
+        raise damaged(name) from None
+
+
+def read_json(name: str, content: bytes) -> Sheet:
+    try:
+        try:
+            document = json.loads(content)
+        except json.JSONDecodeError as error:
+            if not error.msg.startswith("Extra data"):
+                raise
+            document = [json.loads(line) for line in content.splitlines() if line.strip()]
+        frame, title = _largest_table(document)
+    except json.JSONDecodeError as error:
+        raise damaged(name, f"its JSON breaks off or goes wrong on line {error.lineno}") from None
+    except (RecursionError, ValueError):
+        raise damaged(name, "its JSON is not laid out as a table") from None
+    return frame_sheet(name, frame, title)
+
+
+def _largest_table(value: Any) -> tuple[Any, str]:
+    """The longest table anywhere in a JSON document, and the single values that stand around it."""
+    if isinstance(value, list):
+        if value and all(isinstance(row, dict) for row in value):
+            return pd.DataFrame([_flat(row) for row in value], dtype=object), ""
+        if value and all(isinstance(row, list) for row in value):
+            return pd.DataFrame(value[1:], columns=value[0], dtype=object), ""
+    if not isinstance(value, dict):
+        return pd.DataFrame(), ""
+    names, rows = value.get("fields") or value.get("columns"), value.get("data")
+    if isinstance(names, list) and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+        names = [name.get("name") if isinstance(name, dict) else name for name in names]
+        return pd.DataFrame(rows, value.get("index"), names, dtype=object), ""
+    if value and all(
+        isinstance(part, dict) and all(map(_is_single, part.values())) for part in value.values()
+    ):
+        by_row = next(iter(value))[:1].isdigit()
+        return pd.DataFrame.from_dict(value, orient="index" if by_row else "columns", dtype=object), ""
+    lists = {
+        key: part for key, part in value.items() if isinstance(part, list) and all(map(_is_single, part))
+    }
+    tables = [_largest_table(part) for part in value.values()]
+    if len(lists) > 1 and len({len(part) for part in lists.values()}) == 1:
+        tables.append((pd.DataFrame(lists, dtype=object), ""))
+    # Among equals the first wins, and a publisher's own list of rows beats its summaries.
+    own = [key for key in ("multiAreaEntries", "values", "_items", "items") if key in value]
+    tables = [_largest_table(value[own[0]])] if own else tables
+    frame, title = max(tables, key=lambda table: len(table[0]), default=(pd.DataFrame(), ""))
+    return frame, " ".join([*(f"{key} {part}" for key, part in value.items() if _is_single(part)), title])
+
+
+def _is_single(value: Any) -> bool:
+    return not isinstance(value, dict | list)
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat.update({f"{key} {inner}": part for inner, part in _flat(value).items()})
+        elif not isinstance(value, list):
+            flat[key] = value
+    return flat

@@ -1,0 +1,148 @@
+"""A table with a header: the one shape in which every format is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from evgym.data.reader.grids import DATE_LIKE, HEAD_ROWS, NUMBER_LIKE, Grid
+from evgym.data.reader.headers import Header, parse_header, squash
+from evgym.data.reader.hints import UnrecognisedError, listing, quoted
+
+if TYPE_CHECKING:
+    from evgym.arrays import Bools, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Columns of trimmed text. Empty rows and repeats of the header are gone; footers are still there."""
+
+    name: str
+    headers: list[Header]
+    columns: list[pa.Array]
+    lines: Ints
+    overlong: Bools
+    """Rows with more cells than the header has, whose cells may therefore lie in the wrong columns."""
+    title: str = ""
+    """Whatever stands above the header."""
+    point_is_decimal: bool = True
+    zone: tzinfo | None = None
+    """The zone of a typed time column."""
+    row_word: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find_all(self, pattern: str) -> list[int]:
+        return [index for index, header in enumerate(self.headers) if header.matches(pattern)]
+
+    def find(self, *patterns: str) -> int | None:
+        """The first column whose key fits, trying the patterns in turn."""
+        return next((index for pattern in patterns for index in self.find_all(pattern)), None)
+
+    def named(self, text: str) -> int | None:
+        """The column that a user means by a header: as typed, or else spelt loosely, or else without its unit."""
+        exact = [index for index, header in enumerate(self.headers) if header.text == text.strip()]
+        loose = [index for index, header in enumerate(self.headers) if squash(header.text) == squash(text)]
+        bare = [
+            index for index, header in enumerate(self.headers) if header.key and header.key == squash(text)
+        ]
+        return next(iter(exact or loose or (bare if len(bare) == 1 else [])), None)
+
+    def sample(self, column: int) -> list[str]:
+        """Some of the column's first cells that are not empty."""
+        return [cell for cell in self.columns[column][: 2 * HEAD_ROWS].to_pylist() if cell]
+
+    def looks_like(self, column: int, test: Callable[[str], object]) -> bool:
+        cells = self.sample(column)[:30]
+        return 2 * sum(bool(test(cell)) for cell in cells) >= max(len(cells), 1)
+
+    def distinct(self, column: int) -> list[str]:
+        return [cell for cell in pc.unique(self.columns[column]).to_pylist() if cell]
+
+    def rows_with(self, column: int, cells: list[str]) -> Bools:
+        return flags(pc.is_in(self.columns[column], pa.array(cells, pa.string())))
+
+    def take(self, rows: Bools) -> Sheet:
+        if rows.all():
+            return self
+        mask = pa.array(rows)
+        columns = [column.filter(mask) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows], overlong=self.overlong[rows])
+
+    def place(self, row: int | np.integer) -> str:
+        return f"{self.name}, {self.row_word} {self.lines[row]}"
+
+    def cell(self, row: int | np.integer, column: int) -> str:
+        """A cell and where it is, to open a message."""
+        return f"{self.place(row)}: {quoted(self.columns[column][int(row)].as_py())}"
+
+    def header_list(self) -> str:
+        return listing([header.text for header in self.headers if header.text])
+
+
+def flags(mask: pa.Array) -> Bools:
+    return mask.to_numpy(zero_copy_only=False)
+
+
+def filled(column: pa.Array) -> Bools:
+    return pc.binary_length(column).to_numpy() > 0
+
+
+def find_header(grid: Grid, is_known: Callable[[Header], bool]) -> Sheet:
+    """The sheet under the row that names the most known columns."""
+    head = grid.rows(HEAD_ROWS)
+
+    def merit(index: int) -> tuple[int, int]:
+        cells = [cell for cell in head[index] if cell]
+        return sum(is_known(parse_header(cell)) for cell in cells[:200]), len(cells)
+
+    wordy = [
+        index for index, row in enumerate(head) if _is_wordy(row) and any(map(_is_data, head[index + 1 :]))
+    ]
+    if not wordy:
+        problem = "no header row" if any(map(_is_data, head)) else "no rows of data"
+        raise UnrecognisedError(
+            f"{grid.name} has {problem}. It needs a row of column names with data below it."
+        )
+    top = max(wordy, key=merit)
+    names, body = list(head[top]), top + 1
+    if _is_unit_row(head[body]):
+        names = [
+            f"{name} {unit}".strip() if unit != name else name
+            for name, unit in zip(names, head[body], strict=True)
+        ]
+        body += 1
+    width = max(index for index, name in enumerate(names) if name) + 1
+    columns = [column[body:] for column in grid.columns]
+    used = [filled(column) for column in columns]
+    repeat = np.logical_and.reduce([flags(pc.equal(columns[i], head[top][i])) for i in range(min(width, 3))])
+    sheet = Sheet(
+        name=grid.name,
+        headers=[parse_header(name) for name in names[:width]],
+        columns=columns[:width],
+        lines=grid.lines[body:],
+        overlong=np.logical_or.reduce([np.zeros(len(repeat), bool), *used[width:]]),
+        title=" ".join(cell for row in head[:top] for cell in row if cell),
+        point_is_decimal=grid.point_is_decimal,
+    )
+    return sheet.take(np.logical_or.reduce(used) & ~repeat)
+
+
+def _is_data(row: tuple[str, ...]) -> bool:
+    return any(DATE_LIKE.fullmatch(cell) or NUMBER_LIKE.fullmatch(cell) for cell in row)
+
+
+def _is_wordy(row: tuple[str, ...]) -> bool:
+    return not any(map(DATE_LIKE.fullmatch, row)) and any(c and not NUMBER_LIKE.fullmatch(c) for c in row)
+
+
+def _is_unit_row(row: tuple[str, ...]) -> bool:
+    units = [parse_header(cell) for cell in row if cell]
+    return not _is_data(row) and any(unit.measure or unit.money for unit in units)

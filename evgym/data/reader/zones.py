@@ -1,0 +1,91 @@
+"""Which zone a column of times is written in, and which clock its users live by."""
+
+from __future__ import annotations
+
+from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evgym.data.reader.clocks import (
+    DAY_MS,
+    STANDARD_LABELS,
+    SUMMER_LABELS,
+    find_zone,
+    offsets_at,
+    offsets_on_wall,
+)
+from evgym.data.reader.hints import Hints, setting
+from evgym.data.reader.sheet import Sheet
+from evgym.data.reader.stamps import Stamps
+from evgym.errors import InputError, notice
+
+if TYPE_CHECKING:
+    from evgym.arrays import Bools
+
+_JANUARY_AND_JULY = np.array([19_737, 19_919]) * DAY_MS
+
+
+def _zone_of(label: str) -> tzinfo | None:
+    return find_zone(SUMMER_LABELS.get(label.lower()) or STANDARD_LABELS.get(label.lower()) or label)
+
+
+def apply_labels(stamps: Stamps, sheet: Sheet, zone_column: int | None) -> None:
+    """Give an offset to each time whose zone is named in its own cell or in a column beside it."""
+    beside = {}
+    if zone_column is not None:
+        names = [label for label in sheet.distinct(zone_column)[:100] if _zone_of(label)]
+        beside = {label: sheet.rows_with(zone_column, [label]) for label in names}
+    _give_offsets(stamps, stamps.labels)
+    if not stamps.has_offset[stamps.has_date].all():
+        _give_offsets(stamps, beside)
+    elif beside and not stamps.offset.any():
+        # The times are UTC, and the column tells where the site is.
+        zone = _zone_of(max(beside, key=lambda label: int(beside[label].sum())))
+        stamps.zone = None if zone is UTC else zone
+
+
+def _give_offsets(stamps: Stamps, labels: dict[str, Bools]) -> None:
+    with_summer = {SUMMER_LABELS.get(label.lower()) for label in labels}
+    for label, labelled in labels.items():
+        zone, standard = _zone_of(label), STANDARD_LABELS.get(label.lower())
+        rows = labelled & ~stamps.has_offset
+        if zone is None:
+            stamps.has_date[rows] = False
+            continue
+        before, after = offsets_on_wall(zone, stamps.wall[rows])
+        if standard and standard not in with_summer and not standard.startswith("Europe"):
+            # A file that never says EDT may keep EST all year, as Arizona and some markets do.
+            after[:] = offsets_at(zone, _JANUARY_AND_JULY).min()
+        elif zone is not UTC:
+            stamps.zone = stamps.zone or zone
+        stamps.offset[rows], stamps.has_offset[rows] = after if standard else before, True
+
+
+def written_zone(stamps: Stamps, sheet: Sheet, column: int, publisher: str, hints: Hints) -> tzinfo | None:
+    """The zone of the times that carry no offset, or None if all carry one."""
+    bare = stamps.has_date & ~stamps.has_offset
+    if not bare.any():
+        return None
+    name = sheet.headers[column].zone or publisher
+    zone = find_zone(name) if name else stamps.zone or hints.zone
+    if zone is None:
+        raise InputError(
+            f"{sheet.cell(np.argmax(bare), column)} has no time zone, and the file names none. "
+            f"Set the zone that it is written in, as in {setting('timezone', 'Europe/Oslo')}."
+        )
+    return zone
+
+
+def local_clock(own: tzinfo | None, has_offsets: bool, hints: Hints, what: str) -> tzinfo | None:
+    """The clock for hours of the day: the user's or the files' own. None leaves it to the files' offsets."""
+    has_own = own is not None or has_offsets
+    if hints.zone is not None and not (hints.zone_is_shared and has_own):
+        return hints.zone
+    if has_own:
+        return own
+    notice(
+        f"The {what} are in UTC and name no local clock, so hours of the day are UTC's. "
+        f"For local hours set, for example, {setting('timezone', 'Europe/Oslo')}."
+    )
+    return UTC

@@ -1,0 +1,1 @@
+"""Charging logs of any operator, as one table of sessions."""

@@ -1,0 +1,75 @@
+"""The usual names in a charging log, and what each publisher's format adds to them."""
+
+from dataclasses import dataclass
+
+_OF = "(session|transaction|charge|charging|connection|parking|event|actual|local|lade|ladevorgang|sessie)*"
+_WHEN = (
+    "(date|time|stamp|at|on|local|datum|zeit|zeitpunkt|uhrzeit|tijd|tid|dato|fecha|hora|de|heure|ts|dt|and)*"
+)
+
+
+def _moments(*words: str) -> tuple[str, ...]:
+    return tuple(f"{_WHEN}{_OF}({word}){_OF}{_WHEN}" for word in words)
+
+
+# The time at which the car comes or goes beats the time at which charging starts or ends.
+ARRIVAL = _moments(
+    "arrival|arrive|arrived|(start)?plug(ged)?in|connect|connected|connection|ankunft|llegada|arrivee",
+    "start|started|begin|beginn|inicio|debut|from|von|gestart",
+)
+DEPARTURE = _moments(
+    "departure|depart|departed|(end)?plug(ged)?out|unplug|unplugged|disconnect|disconnected|disconnection|abfahrt|salida",
+    "end|ended|stop|stopped|finish|finished|ende|eind|einde|fin|slutt|slut|to|bis",
+)
+DATE = "(session|transaction|charge|charging)?(date|day)|datum|fecha|dato"
+_ENERGY = (
+    "(energy|energie|energia|energi|consumption|verbrauch|verbruik|consumo|forbruk|volume|usage|lademenge)"
+)
+_DELIVERED = (
+    "(delivered|consumed|charged|supplied|provided|dispensed|used|total|session|charge|charging|geladene?)"
+)
+ENERGY = (f"delivered{_ENERGY}?|{_ENERGY}delivered", f"{_DELIVERED}*{_ENERGY}{_DELIVERED}*")
+NOT_ENERGY = (
+    ".*(request|battery|capacity|meter|price|cost|fee|rate|tariff|saving|estimate|soc|start|end$|stop).*"
+)
+MAX_POWER = "(ev)?(max|maximum|peak|rated)(charge|charging)?(power)?"
+BATTERY = "battery(size|capacity)?"
+ZONE = "timezone|tz"
+ARRIVAL_ZONE, DEPARTURE_ZONE = f"(start|arrival)({ZONE})", f"(end|departure)({ZONE})"
+KNOWN = "|".join([*ARRIVAL, *DEPARTURE, DATE, *ENERGY, "kwh"])
+
+
+@dataclass(frozen=True)
+class SessionFormat:
+    name: str
+    marks: tuple[str, ...] = ()
+    """Patterns over header keys, for columns that must all be present."""
+    written_in: str = ""
+    """The zone of times that carry none."""
+    clock: str = ""
+    """The sites' own clock, if that is another."""
+    date_order: str | None = None
+
+
+TABLE = SessionFormat("table")
+FORMATS = (
+    SessionFormat("ACN-Data", ("connectiontime", "disconnecttime", "delivered")),
+    SessionFormat("ACN-Data", ("arrival", "departure", "deliveredenergy", "claimed")),
+    # Copies of these columns come in Wh and in kWh.
+    SessionFormat(
+        "ElaadNL",
+        ("transactionstart|started", "totalenergy", "connectedtime", "chargetime"),
+        written_in="UTC",
+        clock="Europe/Amsterdam",
+        date_order="dmy",
+    ),
+    SessionFormat(
+        "Norwegian residential",
+        ("startplugin", "endplugout", "el"),
+        written_in="Europe/Oslo",
+        date_order="dmy",
+    ),
+    SessionFormat(
+        "municipal export", ("startdate(time)?", "starttimezone", "energy", "porttype"), date_order="mdy"
+    ),
+)

@@ -1,0 +1,106 @@
+"""When each session begins and ends, in UTC."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evgym.data.reader.clocks import DAY_MS, find_zone, offsets_on_wall
+from evgym.data.reader.hints import Hints, column_setting
+from evgym.data.reader.stamps import DateOrderError, Stamps, read_stamps, with_time_of_day
+from evgym.data.reader.zones import apply_labels, written_zone
+from evgym.data.sessions.layout import Layout, Moment
+from evgym.errors import InputError, notice
+
+if TYPE_CHECKING:
+    from evgym.arrays import Bools, Ints
+
+
+@dataclass(frozen=True)
+class Instants:
+    utc: Ints
+    offset: Ints
+    known: Bools
+
+
+@dataclass(frozen=True)
+class Stays:
+    arrival: Instants
+    departure: Instants
+    clock: tzinfo | None
+    proven_order: str | None
+
+
+def read_stays(layout: Layout, hints: Hints, order: str | None) -> Stays:
+    order = order or layout.format.date_order
+    # Either column may be the one that shows whether the day comes first.
+    try:
+        starts = _stamps(layout, layout.arrival, "arrival", hints, order, None)
+    except DateOrderError:
+        if layout.departure.date is None:
+            raise
+        order = read_stamps(layout.sheet, layout.departure.date, hints, order).proven_order
+        starts = _stamps(layout, layout.arrival, "arrival", _insisting(hints, order), order, None)
+    order = starts.proven_order or order
+    ends = _stamps(
+        layout, layout.departure, "departure", _insisting(hints, starts.proven_order), order, starts
+    )
+    arrival, zone = _instants(layout, layout.arrival, starts, hints, None)
+    departure, _ = _instants(layout, layout.departure, ends, hints, arrival.utc)
+    usual = find_zone(layout.format.clock or layout.format.written_in or "UTC")
+    clock = next(
+        (z for z in (usual, layout.sheet.zone, starts.zone, zone) if z is not None and z is not UTC), None
+    )
+    return Stays(arrival, departure, clock, starts.proven_order or ends.proven_order)
+
+
+def _insisting(hints: Hints, order: str | None) -> Hints:
+    return replace(hints, date_order=order, is_shared=False) if order else hints
+
+
+def _stamps(
+    layout: Layout, moment: Moment, name: str, hints: Hints, order: str | None, starts: Stamps | None
+) -> Stamps:
+    sheet = layout.sheet
+    times = None if moment.time_of_day is None else read_stamps(sheet, moment.time_of_day, hints)
+    if moment.date is None:
+        assert starts is not None
+        assert times is not None
+        notice("Departures have no date: each is taken to be within 24 hours of its arrival.")
+        stamps = with_time_of_day(starts, times)
+        stamps.day = starts.day + DAY_MS * (times.time < starts.time)
+    else:
+        stamps = read_stamps(sheet, moment.date, hints, order)
+        if times is not None and not stamps.time.any():
+            stamps = with_time_of_day(stamps, times)
+        elif stamps.has_date.any() and not stamps.has_time.any():
+            raise InputError(
+                f"{sheet.cell(np.argmax(stamps.has_date), moment.date)} has no time of day. If another column "
+                f"holds it, name that with {column_setting(name)} and this with {column_setting(f'{name}_date')}."
+            )
+    apply_labels(stamps, sheet, moment.zone)
+    return stamps
+
+
+def _instants(
+    layout: Layout, moment: Moment, stamps: Stamps, hints: Hints, after: Ints | None
+) -> tuple[Instants, tzinfo | None]:
+    """A time that the clock shows twice is the first, unless a departure would then not follow its arrival."""
+    columns = [column for column in (moment.date, moment.time_of_day) if column is not None]
+    column = next((column for column in columns if layout.sheet.headers[column].zone), columns[0])
+    zone = written_zone(stamps, layout.sheet, column, layout.format.written_in, hints)
+    wall, offset = stamps.wall, stamps.offset.copy()
+    if zone is not None:
+        rows = np.flatnonzero(stamps.has_date & ~stamps.has_offset)
+        old, new = offsets_on_wall(zone, wall[rows])
+        too_early = (old > new) & (wall[rows] - old <= after[rows]) if after is not None else False
+        offset[rows] = np.where(too_early, new, old)
+        if unclear := int((old != new).sum()):
+            notice(
+                f"{layout.sheet.name}: {unclear:,} {'departures' if after is not None else 'arrivals'} fall in an hour "
+                f"that {zone} skips or repeats, and are read by the clock before the change."
+            )
+    return Instants(wall - offset, offset, stamps.has_date), zone
