@@ -35,6 +35,8 @@ class PriceFormat:
     date_order: str | None = None
     stamps: str | None = "start"
     unit: str = ""
+    point_is_decimal: bool = False
+    """Whether 1.234 is a fraction although semicolons part the cells."""
 
 
 def _has_minutes(sheet: Sheet) -> bool:
@@ -122,6 +124,7 @@ FORMATS = (
         "ESIOS",
         ("geoid", "geoname", "value", "datetime"),
         when=_is_price_series,
+        point_is_decimal=True,
         prices={"value": "energy_da"},
         written_in="Europe/Madrid",
         date_order="dmy",

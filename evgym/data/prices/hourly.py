@@ -97,6 +97,11 @@ class Averager:
         hour = start // HOUR_MS
         pieces = (start + length - 1) // HOUR_MS - hour + 1
         if (pieces > 1).any():
+            if ((pieces > 1) & (length == HOUR_MS)).any():
+                notice(
+                    f"{self.product}: hourly values do not start on the local hour, so each is shared between two "
+                    "hours. Check the time zone."
+                )
             row = np.repeat(np.arange(len(start)), pieces)
             hour = hour[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
             length = np.minimum((start + length)[row], (hour + 1) * HOUR_MS) - np.maximum(

@@ -1,7 +1,7 @@
 """Which column of a sheet holds which price, for which location."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from evgym.data.prices import names
 from evgym.data.prices.formats import OMIE, TABLE, PriceFormat, format_of
@@ -9,7 +9,7 @@ from evgym.data.prices.reshaping import omie_sheet, signal_sheet, with_date_colu
 from evgym.data.prices.time_columns import TimeColumns, find_time_columns
 from evgym.data.reader.grids import NUMBER_LIKE, Grid
 from evgym.data.reader.headers import Header, parse_header, squash
-from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, listing
+from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, listing, quoted
 from evgym.data.reader.opening import mapped_columns
 from evgym.data.reader.sheet import Sheet, find_header
 from evgym.data.tables import ENERGY, PRICE_COLUMNS
@@ -56,13 +56,15 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
     found = _find_quotes(sheet, price_format, free, energy_is_given=any(q.product in ENERGY for q in own))
     taken = {quote.product for quote in own}
     quotes = own + [quote for quote in _by_market(sheet, found) if quote.product not in taken]
+    if not quotes and hints.node and (column := sheet.named(hints.node)) in free and column is not None:
+        quotes = [Quote("energy_da", column, hints.node)]
     if not quotes:
         raise UnrecognisedError(
             f"{sheet.name} has no column that is recognised as a price; it has {sheet.header_list()}. "
             f"Name one with {column_setting('energy_da')}."
         )
     if price_format is TABLE and not own:
-        _tell_unread_columns(sheet, [c for c in free if c not in {quote.column for quote in quotes}])
+        _tell_choices(sheet, quotes, free)
     return Layout(sheet, price_format, times, quotes, node_column)
 
 
@@ -74,7 +76,10 @@ def _sheet_and_format(table: Grid | Sheet, hints: Hints) -> tuple[Sheet, PriceFo
             return sheet, _SIGNAL_MATRIX
         given = {squash(header) for _, header in hints.columns}
         table = find_header(table, lambda header: names.is_known(header) or squash(header.text) in given)
-    return with_date_column(table), format_of(table)
+    price_format = format_of(table)
+    if price_format.point_is_decimal:
+        table = replace(table, point_is_decimal=True)
+    return with_date_column(table), price_format
 
 
 def _find_quotes(
@@ -96,7 +101,11 @@ def _find_quotes(
             return [Quote(p, value_column, where=(name_column, (cell,))) for cell, p in products.items() if p]
     # A column under its tidy name beats others for the same product.
     tidy = {squash(product) for product in _PRODUCTS} & {header.key for header in headers.values()}
-    named = {c: names.product_named(header) for c, header in headers.items()}
+    named = {
+        c: None if _is_quantity(header) else names.product_named(header) for c, header in headers.items()
+    }
+    if "reg_up" in named.values():
+        named = {c: None if product == names.BOTH_DIRECTIONS else product for c, product in named.items()}
     quotes = [
         Quote(p, c) for c, p in named.items() if p and (squash(p) not in tidy or headers[c].key == squash(p))
     ]
@@ -110,8 +119,13 @@ def _find_quotes(
     return _as_locations(sheet, quotes)
 
 
+def _is_quantity(header: Header) -> bool:
+    """As in "Reg up (MW)": a measure with neither money nor the word "price"."""
+    return bool(header.measure) and not header.money and not header.matches(names.ANY_PRICE)
+
+
 def _row_product(name: Header) -> str | None:
-    return names.product_named(name) or (names.EITHER_ENERGY if name.key == "energy" else None)
+    return names.product_named(name) or names.ROW_PRODUCTS.get(name.key)
 
 
 def _loose_energy(sheet: Sheet, headers: dict[int, Header]) -> list[Quote]:
@@ -162,7 +176,14 @@ def _by_market(sheet: Sheet, quotes: list[Quote]) -> list[Quote]:
     return settled
 
 
-def _tell_unread_columns(sheet: Sheet, columns: list[int]) -> None:
+def _tell_choices(sheet: Sheet, quotes: list[Quote], free: list[int]) -> None:
+    for quote in quotes:
+        header = sheet.headers[quote.column]
+        if not (
+            quote.node or quote.where or names.product_named(header) or header.matches(names.PLAIN_PRICE)
+        ):
+            notice(f"The column {quoted(header.text)} is read as {quote.product}.")
+    columns = sorted(set(free) - {quote.column for quote in quotes})
     unread = [sheet.headers[c].text for c in columns[:50] if sheet.looks_like(c, NUMBER_LIKE.fullmatch)]
     if any(unread):
         notice(

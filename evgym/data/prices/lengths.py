@@ -26,6 +26,7 @@ def lengths_after(starts: Ints, phase: int) -> Ints:
     same[1:-1] = steps[1:] == steps[:-1]
     regular = np.flatnonzero((same[1:] | same[:-1]) & (steps <= HOUR_MS))
     if not len(regular):
+        phase = phase if (starts % HOUR_MS).any() else 0
         rest_of_hour = HOUR_MS - (starts - phase) % HOUR_MS
         return np.minimum(np.append(steps, steps.min(initial=HOUR_MS)), rest_of_hour)
     lengths = np.append(steps, 2 * HOUR_MS)

@@ -18,12 +18,21 @@ PRODUCTS = {
     "reg(ulation)?up(deployed|deployment)": "reg_up_deployed",
     "reg(ulation)?(down|dn)(deployed|deployment)": "reg_down_deployed",
     "spin(deployed|deployment)": "spin_deployed",
-    f"(reg(ulation)?up|ru){_OF_CAPACITY}": "reg_up",
-    f"(reg(ulation)?(down|dn)|rd){_OF_CAPACITY}": "reg_down",
+    f"reg(ulation)?up{_OF_CAPACITY}": "reg_up",
+    f"reg(ulation)?(down|dn){_OF_CAPACITY}": "reg_down",
     f"(nyca)?reg(ulation)?{_OF_CAPACITY}": BOTH_DIRECTIONS,
-    f"(10min)?(spin|spinning|rrs|responsive|sr|synchronized){_OF_CAPACITY}": "spin",
-    f"(10min)?(nonspin|nonspinning|nspin|nsrs|nr|nsr|nonsynchronous|nonsynchronized){_OF_CAPACITY}": "non_spin",
+    f"(10min)?(spin|spinning|rrs|responsive|synchronized){_OF_CAPACITY}": "spin",
+    f"(10min)?(nonspin|nonspinning|nspin|nsrs|nonsynchronous|nonsynchronized){_OF_CAPACITY}": "non_spin",
     "(reg|regulation|agc|reg[ad])?signal|reg[ad](test)?|agc": SIGNAL,
+}
+# As headers these would be too short to trust: "Nr" usually numbers the rows.
+ROW_PRODUCTS = {
+    "ru": "reg_up",
+    "rd": "reg_down",
+    "sr": "spin",
+    "nr": "non_spin",
+    "nsr": "non_spin",
+    "energy": EITHER_ENERGY,
 }
 PLAIN_PRICE = (
     f"(electricity|energy|power|market|spot|elspot|settlementpoint|total|clearing|strom|el)*{_PRICE}|spot"

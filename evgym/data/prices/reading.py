@@ -52,8 +52,7 @@ def read_price_sources(sources: Sequence[Any], hints: Hints) -> PriceTable:
         )
     series.sort(key=lambda one: PRICE_COLUMNS.index(one.product))
     clock = _clock(series, hints)
-    first = min(int(one.timing.start.min()) for one in series)
-    first -= (first + int(_offsets(series, clock, np.array([first]))[0])) % HOUR_MS
+    first = _first_hour(series, clock)
     hours = -((first - max(int((one.timing.start + one.timing.length).max()) for one in series)) // HOUR_MS)
     columns = {}
     for product in dict.fromkeys(one.product for one in series):
@@ -114,6 +113,19 @@ def _tidy_products(product: str, values: Floats) -> dict[str, Floats]:
         )
         return {"reg_up_deployed": np.maximum(values, 0), "reg_down_deployed": np.maximum(-values, 0) + 0.0}
     return {product: values}
+
+
+def _first_hour(series: list[_Series], clock: tzinfo | None) -> int:
+    """Hours are local ones, but prices that are hourly throughout are never cut up to fit them."""
+    first = min(int(one.timing.start.min()) for one in series)
+    past_the_hour = (first + int(_offsets(series, clock, np.array([first]))[0])) % HOUR_MS
+    timings = [one.timing for one in series]
+    if past_the_hour and all(
+        (t.length == HOUR_MS).all() and not ((t.start - first) % HOUR_MS).any() for t in timings
+    ):
+        notice("The prices' hours do not begin on the hour of their clock. Check the time zone.")
+        return first
+    return first - past_the_hour
 
 
 def _hourly(series: list[_Series], first: int, hours: int) -> Floats:

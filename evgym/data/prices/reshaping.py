@@ -39,7 +39,7 @@ def _omie_list(grid: Grid) -> Sheet:
     for line, row in zip(grid.lines.tolist(), rows, strict=True):
         if row[0][:1].isdigit():
             try:
-                year, month, day, period = map(int, row[:4])
+                year, month, day, period = (int(cell.removesuffix(".0")) for cell in row[:4])
                 periods.append((line, date(year, month, day), period, (row[5], row[4])))
             except (ValueError, IndexError, OverflowError):
                 raise damaged(grid.name, f"line {line} is not year;month;day;period;price;price") from None
@@ -47,7 +47,7 @@ def _omie_list(grid: Grid) -> Sheet:
                 raise damaged(grid.name, f"line {line} has more than two prices")
     if not periods or not any(row[0] == "*" for row in rows[periods[-1][0] :]):
         raise damaged(grid.name, "OMIE's closing line with * is missing")
-    return _omie_periods(grid.name, ["Spain", "Portugal"], periods, point_is_decimal=True)
+    return _omie_periods(grid.name, ["Spain", "Portugal"], periods)
 
 
 def _omie_report(grid: Grid) -> Sheet:
@@ -76,13 +76,16 @@ def _omie_report(grid: Grid) -> Sheet:
     for row in prices.values():
         unit = re.search(r"\([^)]*Wh\)", f"{row[0]} {title}", re.IGNORECASE)
         headers.append(f"{'Portugal' if 'portugu' in row[0].lower() else 'Spain'} {unit[0] if unit else ''}")
+    if any("," in cell for row in prices.values() for cell in row[1:]):
+        # OMIE's comma is decimal even before three digits.
+        prices = {i: tuple(c.replace(".", "").replace(",", ".") for c in row) for i, row in prices.items()}
     periods = [
         (min(prices) + 1, day, n, tuple(row[n] for row in prices.values())) for n in range(1, count + 1)
     ]
-    return _omie_periods(grid.name, headers, periods, point_is_decimal=False)
+    return _omie_periods(grid.name, headers, periods)
 
 
-def _omie_periods(name: str, headers: list[str], periods: list[_Period], point_is_decimal: bool) -> Sheet:
+def _omie_periods(name: str, headers: list[str], periods: list[_Period]) -> Sheet:
     """Periods count the time elapsed since midnight, in hours or in quarters."""
     last: dict[date, int] = {}
     for _, day, period, _ in periods:
@@ -107,7 +110,6 @@ def _omie_periods(name: str, headers: list[str], periods: list[_Period], point_i
         columns=transpose([cells for _, cells in rows] or [[""] * (2 + len(headers))]),
         lines=np.array([line for line, _ in rows] or [1]),
         overlong=np.zeros(max(len(rows), 1), bool),
-        point_is_decimal=point_is_decimal,
     )
 
 

@@ -18,7 +18,7 @@ from evgym.data.prices.wall_clock import offsets_of
 from evgym.data.reader.clocks import DAY_MS, HOUR_MS, MINUTE_MS, find_zone, offsets_on_wall
 from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, column_setting, setting
-from evgym.data.reader.sheet import Sheet, flags
+from evgym.data.reader.sheet import Sheet, filled, flags
 from evgym.data.reader.stamps import Stamps, read_stamps, split_spans, with_time_of_day
 from evgym.data.reader.zones import apply_labels, written_zone
 from evgym.errors import InputError, notice
@@ -125,6 +125,10 @@ def _add_time_of_day(layout: Layout, reading: _Reading, hints: Hints) -> pa.Arra
     sheet = layout.sheet
     cells, ends = split_spans(sheet.columns[reading.column])
     times = read_stamps(sheet, reading.column, hints, cells=cells)
+    # A date may stand once for all its hours, as in merged cells.
+    merged = times.has_time & ~filled(sheet.columns[layout.times.stamp])
+    above = np.maximum.accumulate(np.where(merged, 0, np.arange(len(merged))))
+    reading.stamps.day, reading.stamps.has_date = reading.stamps.day[above], reading.stamps.has_date[above]
     dated = reading.stamps.has_date
     numbered = flags(pc.match_substring_regex(cells, r"^\d{1,3}(\.0+)?$"))
     if ends is None and not flags(pc.match_substring_regex(cells, "(?i):|m"))[dated].any():
@@ -157,18 +161,20 @@ def _refuse_unreadable(layout: Layout, reading: _Reading, priced: Bools) -> None
     """Totals, and notes below the table, are passed over. Any other price needs its time."""
     sheet, column, dated = layout.sheet, layout.times.stamp, reading.stamps.has_date
     last = np.flatnonzero(dated)[-1] if dated.any() else len(sheet)
-    for row in np.flatnonzero(~dated & (priced | sheet.overlong)):
+    undated = np.flatnonzero(~dated & (priced | sheet.overlong))
+    for row in undated:
         cells = [cells[int(row)].as_py() for cells in sheet.columns]
-        is_note = row > last and not re.match(r"\d{1,4}[-/.]\d|\d{4,}", cells[column])
-        if not is_note and not any(map(_TOTALS.match, cells)):
+        is_note = row > last or any(map(_TOTALS.match, cells))
+        if not is_note or re.match(r"\d{1,4}[-/.]\d|\d{4,}", cells[column]):
             time = "" if reading.column == column else f" with {cells[reading.column][:30]!r}"
             raise InputError(
                 f"{sheet.cell(row, column)}{time} is not a date and time between 1980 and 2100. Correct or remove the row, "
                 f"or name another column with {column_setting('time')}."
             )
-        if priced[row]:
-            notice(f"Rows without a time, such as totals and notes, are passed over: {sheet.place(row)}.")
-            priced[row] = False
+    if len(undated):
+        notice(
+            f"{sheet.place(undated[0])}: rows without a time ({len(undated):,}), such as totals, are passed over."
+        )
     if (sheet.overlong & dated).any():
         raise InputError(
             f"{sheet.place(np.argmax(sheet.overlong & dated))} has more cells than the header. "

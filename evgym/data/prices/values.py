@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from evgym.data.prices.layout import Layout, Quote
 from evgym.data.reader.headers import Header, parse_header, squash
 from evgym.data.reader.hints import Hints, quoted, setting
 from evgym.data.reader.numbers import Numbers
+from evgym.data.reader.sheet import Sheet
 from evgym.data.tables import DEPLOYED, ENERGY
 from evgym.errors import InputError, notice
 
@@ -40,7 +42,8 @@ def tidy_values(
         values, currency = np.where(percent, values / 100, values), ""
         low, high = -1.0 if quote.product == names.SIGNAL else 0.0, 1.0
     else:
-        scale, currency = _unit(layout, quote, [unit for unit, _ in in_cells], values, rows, hints)
+        stated = _stated_units(sheet, quote.column, [unit for unit, _ in in_cells], rows)
+        scale, currency = _scale(layout, quote, stated, values, hints)
         values = values if scale == 1 else np.round(values * scale, 9)
         low, high = -_LARGEST_PRICE, _LARGEST_PRICE
     outside = (values < low) | (values > high)
@@ -52,61 +55,56 @@ def tidy_values(
     return values, currency
 
 
-def _unit(
-    layout: Layout, quote: Quote, in_cells: list[Header], values: Floats, rows: Ints, hints: Hints
-) -> tuple[float, str]:
-    """The factor to a currency per MWh, and the currency. The nearest source that speaks decides."""
-    sheet, header = layout.sheet, layout.sheet.headers[quote.column]
-    subject = f"{quoted(header.text)} in {sheet.name}"
-    groups = [in_cells]
-    for column in sheet.find_all(names.UNIT):
-        groups.append(
-            [
-                parse_header(cell)
-                for cell in set(sheet.columns[column].take(rows).unique().to_pylist())
-                if cell
-            ]
-        )
-    for group in groups:
+def _stated_units(sheet: Sheet, column: int, in_cells: list[Header], rows: Ints) -> list[Header]:
+    """What the file says of a column's unit, the nearest source first."""
+    beside = [
+        [parse_header(cell) for cell in sheet.columns[other].take(rows).unique().to_pylist() if cell]
+        for other in sheet.find_all(names.UNIT)
+    ]
+    for group in (in_cells, *beside):
         if len({(unit.currency, unit.money, unit.measure) for unit in group}) > 1:
             raise InputError(
-                f"{subject} mixes the units {group[0].text!r} and {group[1].text!r}. Convert them to one."
+                f"{sheet.name} mixes {quoted(group[0].text)} and {quoted(group[1].text)}. Use one unit."
             )
-    # A title counts only if it gives a price's unit, or says which currency.
-    title = parse_header(sheet.title)
-    said = [*in_cells, header, *(unit for group in groups[1:] for unit in group)]
-    said += [title] if title.money and (title.measure or title.currency) else []
-    given = [parse_header(hints.price_unit)] if hints.price_unit else []
-    units = [*said, parse_header(layout.format.unit), *given]
-    money = next((unit.money for unit in units if unit.money), None)
+    header = sheet.headers[column]
+    # A title may speak of volumes too, so only a whole unit such as ct/kWh counts, or else a currency.
+    whole = re.search(r"(?i)(\S+ )?\S+ ?(/| per ) ?[km]wh", sheet.title[:1000])
+    title = parse_header(whole[0] if whole else parse_header(sheet.title).currency)
+    return [
+        *in_cells,
+        *([header] if header.key or header.money else []),  # CAISO heads its prices "MW".
+        *(unit for group in beside for unit in group),
+        *([title] if title.money else []),
+    ]
+
+
+def _scale(
+    layout: Layout, quote: Quote, stated: list[Header], values: Floats, hints: Hints
+) -> tuple[float, str]:
+    """The factor to whole units of money per MWh, and the currency."""
+    header, given = layout.sheet.headers[quote.column], parse_header(hints.price_unit or "")
+    units = [*stated, parse_header(layout.format.unit), given]
+    measured = next((unit for unit in units if unit.kilo), given)
+    money = measured.money or next((unit.money for unit in units if unit.money), None)
     currency = next((unit.currency for unit in units if unit.currency), "")
-    kilo = next(
-        (unit.kilo for unit in units if unit.kilo and (unit.key or unit.money or unit is not header)), None
-    )
+    subject = f"{quoted(header.text)} in {layout.sheet.name}"
     remedy = f"Set the unit, as in {setting('price_unit', 'EUR/MWh')}; ct/kWh and EUR/kWh work too."
-    if given and not any(unit.kilo for unit in said) and not any(unit.money == 0.01 for unit in said):
-        money = given[0].money if not layout.format.unit else money
-    if kilo is None:
+    if measured.kilo is None:
         is_tidy = header.key == squash(quote.product)
-        known = np.abs(values[~np.isnan(values)])
-        small = quote.product in ENERGY and known.any() and np.median(known) < 1.5 and known.max() < 10
-        if money == 0.01 or (small and not is_tidy):
+        sizes = np.abs(values[~np.isnan(values)])
+        is_small = quote.product in ENERGY and sizes.any() and np.median(sizes) < 1.5 and sizes.max() < 10
+        if money == 0.01 or (is_small and not is_tidy):
             raise InputError(f"{subject} has no unit, and its values look like prices per kWh. {remedy}")
-        if not is_tidy or small:
-            notice(
-                f"{quoted(header.text)} has no unit and is taken to be per MWh. If that is wrong: {remedy}"
-            )
+        if is_small or not is_tidy:
+            notice(f"{quoted(header.text)} has no unit and is taken to be per MWh. {remedy}")
         return 1.0, currency
-    if money is None and kilo != 1e3:
+    if money is None and measured.kilo != 1e3:
         raise InputError(
             f"{subject} does not say whether it is in cents or in whole units of money. {remedy}"
         )
-    scale = round((money or 1.0) * 1e3 / kilo, 9)
-    if given and (
-        scale != round((given[0].money or 1) * 1e3 / (given[0].kilo or 1), 9)
-        or given[0].currency not in ("", currency)
+    money = money or 1.0
+    if given.kilo and (
+        (given.money, given.kilo) != (money, measured.kilo) or given.currency not in ("", currency)
     ):
-        notice(
-            f"{quoted(header.text)} has a unit of its own, so price_unit={hints.price_unit!r} is not used for it."
-        )
-    return scale, currency
+        notice(f"{quoted(header.text)} has a unit of its own, so price_unit is not used for it.")
+    return round(money * 1e3 / measured.kilo, 9), currency

@@ -45,7 +45,9 @@ def offsets_of(
     usable[rows[skipped]] = False
     twice = np.flatnonzero(before > after)
     if len(twice):
-        second = twice[_second_time(sheet, wall, twice, stamps.repeated[rows[twice]])]
+        flagged = stamps.repeated[rows]
+        # A flag that is up in other hours too marks summer time, which is the first pass.
+        second = twice[_second_time(sheet, wall, twice, flagged[twice] ^ np.delete(flagged, twice).any())]
         before[second] = after[second]
     offsets[rows] = before
     return usable, offsets

@@ -62,6 +62,12 @@ def _legacy(name: str, content: bytes, encoding: str | None) -> str:
             return content.decode(encoding)
         except UnicodeError:
             raise InputError(f"{name} is not {encoding} text. Choose another encoding.") from None
+    mixed = content.decode(errors="surrogateescape")
+    if len(re.findall("[\x80-\u22ff]", mixed[:_SAMPLE_BYTES])) > len(
+        re.findall("[\udc80-\udcff]", mixed[:_SAMPLE_BYTES])
+    ):
+        # UTF-8 with a few letters pasted in from elsewhere.
+        return mixed.translate({0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)})
     encoding = "cp1252"
     sample = content[:_SAMPLE_BYTES]
     # Detection needs whole words of another script; on a few accents among numbers it guesses wildly.

@@ -77,7 +77,10 @@ def _columns(name: str, content: bytes, delimiter: str, head: list[list[str]]) -
         pa.BufferReader(content if content.endswith(b"\n") else content + b"\n"),
         pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
         pyarrow.csv.ParseOptions(
-            delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            delimiter=delimiter,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
         ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
@@ -110,6 +113,16 @@ def _refuse_cut_line(name: str, content: bytes, delimiter: str) -> None:
     alike = len(last) > 2 or (start and any(re.sub(r"\d+", "0", row[0]).startswith(start) for row in rows))
     if alike and (len(last) < min(map(len, rows)) or line.count('"') % 2):
         raise damaged(name, "its last line stops in the middle of a row")
+    decimals = [len(re.split("[.,]|$", row[-1], maxsplit=1)[1]) for row in (*rows, last)]
+    if (
+        alike
+        and len(rows) > 10
+        and NUMBER_LIKE.match(last[-1])
+        and max(decimals[:-1]) == min(decimals[:-1]) > decimals[-1]
+    ):
+        raise damaged(
+            name, "its last line has no line end, and its last number is shorter than all before it"
+        )
 
 
 def _refuse_swallowed_rows(name: str, columns: list[pa.Array], delimiter: str) -> None:

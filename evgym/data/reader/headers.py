@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from evgym.data.reader.clocks import HEADER_ZONES
 
-_CODES = "eur usd gbp aud nzd cad chf dkk nok sek pln czk huf ron bgn jpy cny inr krw brl mxn sgd zar"
+_CODES = "eur usd gbp aud nzd cad chf dkk nok sek pln czk huf ron bgn jpy cny inr krw brl mxn sgd zar uah twd"
 # Each word gives a currency, where it names one, and its worth in that currency.
 _MONEY = {code: (code.upper(), 1.0) for code in _CODES.split()} | {
     "euro": ("EUR", 1.0),
@@ -59,10 +59,18 @@ def squash(text: str) -> str:
     return re.sub(r"[\W_]+", "", _plain(text))
 
 
+def _abbreviate(watt_hours: re.Match[str]) -> str:
+    return f" {(watt_hours[1] or '')[:1]}wh "
+
+
 @functools.lru_cache(maxsize=4096)
 def parse_header(text: str) -> Header:
     plain = _plain(text[:300])
-    plain = re.sub(r"\bp(?= ?(/|per) ?kwh)", " pence ", plain.replace("_", " "))
+    plain = re.sub(r"\b([km])[ .·-]?w[ .·-]?h\b", r"\1wh", plain.replace("_", " "))
+    plain = re.sub(
+        r"\b([km]) w\b", r"\1w", re.sub(r"(kilo|mega)?[ -]?watt[ -]?(hours?|stunden?)", _abbreviate, plain)
+    )
+    plain = re.sub(r"\bp(?= ?(/|per) ?kwh)", " pence ", plain)
     plain = re.sub(r"\bc(?= ?(eur|dollar)? *(/|per)? ?kwh)", " cent ", plain)
     # These words are told apart even where nothing parts them from the name, as in kWhDelivered.
     plain = re.sub(r"(?:per)?([km]wh)(?:r\b)?", r" \1 ", plain)

@@ -1,5 +1,6 @@
 """What the user has said about their files, and how a message asks for more."""
 
+import shlex
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -31,7 +32,8 @@ class UnrecognisedError(InputError):
 
 def setting(name: str, value: str) -> str:
     """A setting as it is written in Python or TOML, and on the command line."""
-    flag = f"--{name} {value}" if name in ("node", "timezone") else f"--set {name}={value}"
+    value = "".join(filter(str.isprintable, value[:80]))
+    flag = f"--{name} {shlex.quote(value)}" if name in ("node", "timezone") else f"--set {name}={value}"
     return f'{name}="{value}" ({flag})'
 
 

@@ -140,6 +140,8 @@ def _is_data(row: tuple[str, ...]) -> bool:
 
 
 def _is_wordy(row: tuple[str, ...]) -> bool:
+    if row == ("", "0"):  # What pandas writes above a series without a name.
+        return True
     return not any(map(DATE_LIKE.fullmatch, row)) and any(c and not NUMBER_LIKE.fullmatch(c) for c in row)
 
 

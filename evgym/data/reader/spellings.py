@@ -29,6 +29,7 @@ _ZONE = (
     r" ?(?:(?:utc|gmt)?(?P<sign>[-+−])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?)?"
     rf" ?[(\[]?(?P<label>{_LABELS}|[a-z]+/[a-z_/]+)?[)\]]?"
 )
+WHOLE_FLOAT = r"^(\d+)[.,]0$"
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
@@ -60,7 +61,7 @@ def month_number(name: str) -> int:
 
 
 def _parts(cell: str) -> set[str]:
-    match = spelling(re.sub(r"\d", "0", " ".join(cell[:100].split())))
+    match = spelling(re.sub(r"\d", "0", " ".join(re.sub(WHOLE_FLOAT, r"\1", cell[:100]).split())))
     return set(match.groupdict()) if match else set()
 
 

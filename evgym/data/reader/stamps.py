@@ -15,7 +15,7 @@ from evgym.data.reader.clocks import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 from evgym.data.reader.hints import Hints, setting
 from evgym.data.reader.shapes import Shapes
 from evgym.data.reader.sheet import Sheet
-from evgym.data.reader.spellings import month_number, spelling
+from evgym.data.reader.spellings import WHOLE_FLOAT, month_number, spelling
 from evgym.errors import InputError
 
 if TYPE_CHECKING:
@@ -133,7 +133,10 @@ def read_stamps(
 ) -> Stamps:
     """`usual_order` is the publisher's order of day and month; `cells` may stand in for the column's own."""
     cells = sheet.columns[column] if cells is None else cells
-    if any("  " in cell for cell in cells[:200].to_pylist()):
+    sample = cells[:200].to_pylist()
+    if any(re.match(WHOLE_FLOAT, cell) for cell in sample):
+        cells = pc.replace_substring_regex(cells, WHOLE_FLOAT, r"\1")
+    if any("  " in cell for cell in sample):
         cells = pc.replace_substring_regex(cells, " +", " ")
     parser = _Parser(cells)
     if parser.open_kinds:

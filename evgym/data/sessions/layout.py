@@ -70,7 +70,11 @@ def _moment(sheet: Sheet, mapped: dict[str, int], name: str, patterns: tuple[str
     def is_time(column: int) -> bool:
         return sheet.looks_like(column, lambda cell: not cell.isdigit() and is_time_of_day(cell))
 
-    named = [column for pattern in patterns for column in sheet.find_all(pattern)]
+    def is_charging(column: int) -> bool:
+        return sheet.headers[column].matches(".*(charg|lade).*")
+
+    named = [column for pattern in patterns for column in sorted(sheet.find_all(pattern), key=is_charging)]
+    named = [column for column in named if not sheet.headers[column].measure]
     dates = [column for column in named if sheet.looks_like(column, is_date_or_count)]
     # "Connected time" is a duration in some logs, so a time of day must share its name with the date.
     kin = next((p for p in patterns if dates and sheet.headers[dates[0]].matches(p)), None)

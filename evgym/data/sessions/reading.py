@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.data.reader.clocks import SECOND_MS, offsets_at
-from evgym.data.reader.headers import parse_header
-from evgym.data.reader.hints import Hints, quoted, setting
-from evgym.data.reader.numbers import read_numbers
+from evgym.data.reader.hints import Hints
 from evgym.data.reader.opening import open_sources, read_each, require_mapped_columns
-from evgym.data.reader.sheet import Sheet
 from evgym.data.reader.zones import local_clock
+from evgym.data.sessions.amounts import energies_kwh, ratings
 from evgym.data.sessions.layout import Layout, recognise
 from evgym.data.sessions.stays import Stays, read_stays
 from evgym.data.summary import describe_unusable
@@ -24,9 +22,6 @@ from evgym.errors import InputError, notice
 
 if TYPE_CHECKING:
     from evgym.arrays import Floats, Ints
-
-# The median session takes between these many kWh, and the median charger gives between these many kW.
-_USUAL_KILO = (0.5, 200.0)
 
 
 @dataclass(frozen=True)
@@ -92,12 +87,13 @@ def _read(layout: Layout, hints: Hints, order: str | None) -> tuple[_Log, str | 
     sheet = layout.sheet
     stays = read_stays(layout, hints, order)
     arrival, departure = stays.arrival, stays.departure
-    amounts = np.full((3, len(sheet)), np.nan)
-    amounts[0] = _in_kilo(sheet, layout.energy, hints, "kWh", hints.energy_unit)
-    for row, column, unit in ((1, layout.max_power, "kW"), (2, layout.battery, "kWh")):
-        if column is not None:
-            values = _in_kilo(sheet, column, hints, unit, required=False)
-            amounts[row] = np.where(values > 0, values, np.nan)
+    amounts = np.array(
+        [
+            energies_kwh(sheet, layout.energy, hints),
+            ratings(sheet, layout.max_power, hints, "kW"),
+            ratings(sheet, layout.battery, hints, "kWh"),
+        ]
+    )
     faults = {
         "neither a valid arrival nor a valid departure": ~arrival.known & ~departure.known,
         "more cells than the header": sheet.overlong,
@@ -112,43 +108,3 @@ def _read(layout: Layout, hints: Hints, order: str | None) -> tuple[_Log, str | 
         unusable[reason] = int((rows & usable).sum())
         usable &= ~rows
     return _Log(stays, amounts, np.flatnonzero(usable), +unusable), stays.proven_order
-
-
-def _in_kilo(
-    sheet: Sheet, column: int, hints: Hints, unit: str, given: str | None = None, required: bool = True
-) -> Floats:
-    """A column in kWh or kW: by the unit in its cells or its header, or else the user's, or else by its size."""
-    header, numbers = sheet.headers[column], read_numbers(sheet, column, hints)
-    scale = np.full(len(sheet), header.kilo or parse_header(given or "").kilo or np.nan)
-    for written, rows in numbers.units:
-        scale[rows] = written.kilo or 0.0
-    values = np.where(scale == 0, np.nan, numbers.values)
-    bare = np.isnan(scale) & (values > 0)
-    median = np.median(values[values > 0]) if (values > 0).any() else np.nan
-    if bare.any():
-        low, high = _USUAL_KILO
-        fitting = {
-            name: kilo for name, kilo in ((unit, 1.0), (unit[1:], 1e-3)) if low <= median * kilo <= high
-        }
-        subject = f"{quoted(header.text)} in {sheet.name} has no unit"
-        remedy = (
-            f"Set {setting('energy_unit', 'kWh')}, or Wh or MWh."
-            if required
-            else f"Add ({unit}) to its header."
-        )
-        if fitting:
-            name, scale[bare] = fitting.popitem()
-            notice(
-                f"{subject} and is taken to be in {name}, as its median is {median:,g}. If that is wrong: {remedy}"
-            )
-        elif required:
-            raise InputError(f"{subject}, and its median of {median:,g} fits neither kWh nor Wh. {remedy}")
-        else:
-            notice(f"{subject} and is not read. {remedy}")
-            return np.full(len(sheet), np.nan)
-    elif required and header.kilo == 1 and median > 1000:
-        raise InputError(
-            f"{quoted(header.text)} in {sheet.name} has a median of {median:,g} kWh, which no vehicle takes. "
-            "If the values are in Wh, say so in the header."
-        )
-    return np.where(np.isnan(scale) | (scale == 1), values, np.round(values * scale, 9))

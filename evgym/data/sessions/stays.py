@@ -37,28 +37,25 @@ class Stays:
 def read_stays(layout: Layout, hints: Hints, order: str | None) -> Stays:
     order = order or layout.format.date_order
     # Either column may be the one that shows whether the day comes first.
-    try:
-        starts = _stamps(layout, layout.arrival, "arrival", hints, order, None)
-    except DateOrderError:
-        if layout.departure.date is None:
-            raise
-        order = read_stamps(layout.sheet, layout.departure.date, hints, order).proven_order
-        starts = _stamps(layout, layout.arrival, "arrival", _insisting(hints, order), order, None)
-    order = starts.proven_order or order
-    ends = _stamps(
-        layout, layout.departure, "departure", _insisting(hints, starts.proven_order), order, starts
-    )
+    proven = _proven_order(layout, layout.arrival, hints) or _proven_order(layout, layout.departure, hints)
+    if proven:
+        hints = replace(hints, date_order=proven, is_shared=False)
+    starts = _stamps(layout, layout.arrival, "arrival", hints, order, None)
+    ends = _stamps(layout, layout.departure, "departure", hints, order, starts)
     arrival, zone = _instants(layout, layout.arrival, starts, hints, None)
     departure, _ = _instants(layout, layout.departure, ends, hints, arrival.utc)
     usual = find_zone(layout.format.clock or layout.format.written_in or "UTC")
     clock = next(
         (z for z in (usual, layout.sheet.zone, starts.zone, zone) if z is not None and z is not UTC), None
     )
-    return Stays(arrival, departure, clock, starts.proven_order or ends.proven_order)
+    return Stays(arrival, departure, clock, proven)
 
 
-def _insisting(hints: Hints, order: str | None) -> Hints:
-    return replace(hints, date_order=order, is_shared=False) if order else hints
+def _proven_order(layout: Layout, moment: Moment, hints: Hints) -> str | None:
+    try:
+        return None if moment.date is None else read_stamps(layout.sheet, moment.date, hints).proven_order
+    except DateOrderError:
+        return None
 
 
 def _stamps(
