@@ -22,9 +22,9 @@ def read_once(read: Callable[[Sequence[Any], Hints], _Table], source: Any, hints
     """A file that has changed is read again. So is a DataFrame, whose changes leave no trace."""
     sources = [one for part in (source if isinstance(source, list) else [source]) for one in _expand(part)]
     key = (read, hints, _identity(sources))
-    if (table := _tables.get(key)) is not None:
-        return table
-    table = read(sources, hints)
+    if key in _tables:
+        return _tables[key]
+    table: _Table = read(sources, hints)
     for array in [*vars(table).values(), *getattr(table, "columns", {}).values()]:
         if isinstance(array, np.ndarray):
             array.flags.writeable = False

@@ -42,7 +42,7 @@ class DataSettings(Settings):
     """The local clock, such as Europe/Oslo. With both prices and sessions, only for files that lack one."""
     session_timezone: str | None = None
     """The local clock of the sessions. `timezone` is then that of the prices alone."""
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = pydantic.Field(default={})
     """The header that holds each tidy column, where it is not recognised: {"energy_da": "My price"}."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read a date such as 01/02/2024, where nothing in the file decides it."""

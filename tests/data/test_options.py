@@ -67,6 +67,7 @@ def test_frames_are_read_with_the_time_as_index_or_column_and_left_unchanged():
         [1 / 3, 2.0], pd.date_range("2024-07-01", periods=2, freq="h", tz="Europe/Oslo"), name="spin"
     )
     for source in (
+        series.tz_convert("dateutil/Europe/Oslo"),
         series,
         series.to_frame(),
         series.rename_axis("time").reset_index(),

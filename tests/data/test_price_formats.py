@@ -78,7 +78,8 @@ def test_omie_quarter_hours(write):
 )
 def test_omie_report_in_cents_per_kwh(write, label):
     file = write(
-        "OMEL - Mercado de electricidad;Fecha Emisión :01/02/2006 - 10:30;;02/03/2006;Precio del mercado diario;;",
+        "OMEL - Mercado de electricidad;Fecha Emisión :01/02/2006 - 10:30;;02/03/2006;Precio del mercado "
+        "diario;;",
         "",
         ";" + "".join(f"{n};" for n in range(1, 25)),
         f"{label};" + "  6,694;" * 24,
@@ -112,11 +113,13 @@ def test_entsoe_new_layout_takes_the_main_auction(write):
     "lines",
     [
         [
-            "Datum von;Datum bis;Deutschland/Luxemburg [€/MWh] Originalauflösungen;Polen [€/MWh] Originalauflösungen",
+            "Datum von;Datum bis;Deutschland/Luxemburg [€/MWh] Originalauflösungen;Polen [€/MWh] "
+            "Originalauflösungen",
             "02.01.2023 13:00;02.01.2023 14:00;1.022,27;-",
         ],
         [
-            "Start date;End date;Germany/Luxembourg [€/MWh] Original resolutions;Poland [€/MWh] Original resolutions",
+            "Start date;End date;Germany/Luxembourg [€/MWh] Original resolutions;Poland [€/MWh] Original "
+            "resolutions",
             "Jan 2, 2023 1:00 PM;Jan 2, 2023 2:00 PM;1,022.27;-",
         ],
         [
@@ -155,7 +158,8 @@ _NORD_POOL_ENTRY = {
             "02-01-2023;13\xa0-\xa014;1,00;812,50",
         ],
         [
-            "<html><table><tr><td>Elspot Prices in SEK/MWh</td></tr><tr><td></td><td>Hours</td><td>SE3</td></tr>",
+            "<html><table><tr><td>Elspot Prices in "
+            "SEK/MWh</td></tr><tr><td></td><td>Hours</td><td>SE3</td></tr>",
             "<tr><td>02-01-2023</td><td>13&nbsp;-&nbsp;14</td><td>812,50</td></tr></table></html>",
         ],
         [
@@ -189,8 +193,8 @@ def test_esios_prices_but_not_its_demand(write):
 
 def test_nyiso_regulation_is_paid_once(write, notices):
     file = write(
-        "Time Stamp,Time Zone,Name,PTID,10 Min Spinning Reserve ($/MWHr),10 Min Non-Synchronous Reserve ($/MWHr),"
-        "30 Min Operating Reserve ($/MWHr),NYCA Regulation Capacity ($/MWHr)",
+        "Time Stamp,Time Zone,Name,PTID,10 Min Spinning Reserve ($/MWHr),10 Min Non-Synchronous Reserve "
+        "($/MWHr),30 Min Operating Reserve ($/MWHr),NYCA Regulation Capacity ($/MWHr)",
         "11/05/2023 01:00,EST,WEST,61752,3,2,1,9",
     )
     assert rows(file) == ["time,reg_up,reg_down,spin,non_spin", "2023-11-05T01:00:00-05:00,4.5,4.5,3.0,2.0"]

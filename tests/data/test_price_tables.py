@@ -57,9 +57,24 @@ def test_spellings_of_one_number(write, cell):
 @pytest.mark.parametrize(
     ("lines", "message", "option", "expected"),
     [
-        ([HEADER, "2024-01-15 00:00,5"], "no time zone.*--timezone", {"timezone": "UTC+10"}, "2024-01-15T00:00:00+10:00,5.0"),
-        ([HEADER, "01/02/2024 00:00Z,5"], "day or the month.*date_order", {"date_order": "dmy"}, "2024-02-01T00:00:00+00:00,5.0"),
-        ([HEADER, "24-01-15 00:00Z,5"], "date_order=ymd", {"date_order": "ymd"}, "2024-01-15T00:00:00+00:00,5.0"),
+        (
+            [HEADER, "2024-01-15 00:00,5"],
+            "no time zone.*--timezone",
+            {"timezone": "UTC+10"},
+            "2024-01-15T00:00:00+10:00,5.0",
+        ),
+        (
+            [HEADER, "01/02/2024 00:00Z,5"],
+            "day or the month.*date_order",
+            {"date_order": "dmy"},
+            "2024-02-01T00:00:00+00:00,5.0",
+        ),
+        (
+            [HEADER, "24-01-15 00:00Z,5"],
+            "date_order=ymd",
+            {"date_order": "ymd"},
+            "2024-01-15T00:00:00+00:00,5.0",
+        ),
         (["time;energy_da", f"{at(0)};1,234"], "line 2.*decimal_mark", {"decimal_mark": "point"}, ",1234.0"),
         (["time;energy_da", f"{at(0)};1.234"], "line 2.*decimal_mark", {"decimal_mark": "point"}, ",1.234"),
         (["time,price", f"{at(0)},0.12"], "no unit.*price_unit", {"price_unit": "EUR/kWh"}, ",120.0"),
@@ -67,9 +82,14 @@ def test_spellings_of_one_number(write, cell):
         (["time,foo", f"{at(0)},12"], "'foo'.*--column", {"columns": {"energy_da": "FOO"}}, ",12.0"),
         (["time,zone,price", f"{at(0)},A,12", f"{at(0)},B,13"], "'A', 'B'.*--node", {"node": "b"}, ",13.0"),
         (["time,NO1 price,NO2 price", f"{at(0)},12,13"], "2 locations", {"node": "NO2"}, ",13.0"),
-        (["date,hour (UTC),price", "2024-01-15,3,12"], "price_stamps", {"price_stamps": "end"}, "T02:00:00+00:00,12.0"),
+        (
+            ["date,hour (UTC),price", "2024-01-15,3,12"],
+            "price_stamps",
+            {"price_stamps": "end"},
+            "T02:00:00+00:00,12.0",
+        ),
     ],
-)  # fmt: skip
+)
 def test_what_is_ambiguous_is_asked(write, lines, message, option, expected):
     file = write(*lines)
     with pytest.raises(InputError, match=message):
@@ -81,8 +101,8 @@ def test_what_is_ambiguous_is_asked(write, lines, message, option, expected):
     ("header", "expected", "currency"),
     [
         ("Price (€/MWh)", 25, "EUR"), ("price_eur_kwh", 25_000, "EUR"), ("Preis [ct/kWh]", 250, ""),
-        ("Pris (øre/kWh)", 250, ""), ("Price p/kWh", 250, "GBP"), ("SpotPriceEUR", 25, "EUR"), ("USD/MWh", 25, "USD"),
-        ("c€/kWh", 250, "EUR"), ("LMP ($/MWh)", 25, ""),
+        ("Pris (øre/kWh)", 250, ""), ("Price p/kWh", 250, "GBP"), ("SpotPriceEUR", 25, "EUR"),
+        ("USD/MWh", 25, "USD"), ("c€/kWh", 250, "EUR"), ("LMP ($/MWh)", 25, ""),
     ],
 )  # fmt: skip
 def test_units_in_headers(write, header, expected, currency):
@@ -120,6 +140,13 @@ def test_every_way_to_number_the_hours_of_a_changing_day(write, day, hours):
     table = read_prices(file, timezone="America/New_York")
     assert table.columns["energy_da"].tolist() == [10 + n for n in range(len(hours))]
     assert table.time[0] == pd.Timestamp(day, tz="America/New_York").timestamp()
+
+
+@pytest.mark.parametrize(
+    "header", ["Timestamp (HE)", "interval_ending", "Time, end of hour", "HourEndingLocal"]
+)
+def test_a_header_may_say_that_stamps_are_ends(write, header):
+    assert rows(write(f"{header};energy_da", f"{at(60)};5")) == ["2024-01-15T00:00:00+01:00,5.0"]
 
 
 def test_half_hour_periods_and_dates_in_three_columns(write):
@@ -241,6 +268,7 @@ def test_a_publishers_order_is_doubted_when_the_days_scatter(write):
         (["2024-01-15,1", "2024-01-16,2"], "no time of day"),
         ([f"2024-01-1{day}T00:00Z,1" for day in range(5)], "a day or more"),
         ([f"{at(0)},"], "holds no price"),
+        ([f"{at(0)},1", *["later,2"] * 30], "'later' is not a date"),
     ],
 )
 def test_faults_are_named(write, lines, message):

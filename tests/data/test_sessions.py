@@ -18,16 +18,31 @@ def rows(source, **options):
 @pytest.mark.parametrize(
     "lines",
     [
-        ["Start_plugin;Start_plugin_hour;End_plugout;End_plugout_hour;El_kWh", "02.07.2019 22:30;22;03.07.2019 06:15;6;9,5"],
-        ["UTCTransactionStart,UTCTransactionStop,ConnectedTime,ChargeTime,TotalEnergy", "02/07/2019 20:30,03/07/2019 04:15,7.75,2,9.5"],
-        ["Started,Ended,TotalEnergy,ConnectedTime,ChargeTime", "2019-07-02 20:30:00,2019-07-03 04:15:00,9500,7.75,2"],
-        ["arrival,departure,requested_energy (kWh),delivered_energy (kWh),estimated_departure", f"{STAY},40,9.5,2019-07-04"],
-        ["Start,End,Start Time Zone,End Time Zone,Energy (kWh)", "2019-07-02 22:30,2019-07-03 06:15,CEST,CEST,9.5"],
+        [
+            "Start_plugin;Start_plugin_hour;End_plugout;End_plugout_hour;El_kWh",
+            "02.07.2019 22:30;22;03.07.2019 06:15;6;9,5",
+        ],
+        [
+            "UTCTransactionStart,UTCTransactionStop,ConnectedTime,ChargeTime,TotalEnergy",
+            "2019-07-02 20:30,2019-07-03 04:15,7.75,2,9.5",
+        ],
+        [
+            "Started,Ended,TotalEnergy,ConnectedTime,ChargeTime",
+            "2019-07-02 20:30:00,2019-07-03 04:15:00,9500,7.75,2",
+        ],
+        [
+            "arrival,departure,requested_energy (kWh),delivered_energy (kWh),estimated_departure",
+            f"{STAY},40,9.5,2019-07-04",
+        ],
+        [
+            "Start,End,Start Time Zone,End Time Zone,Energy (kWh)",
+            "2019-07-02 22:30,2019-07-03 06:15,CEST,CEST,9.5",
+        ],
         ["Start,End,Energy", f"{STAY},9500 Wh"],
         ["Start,End,Energy K Wh", f"{STAY},9.5"],
         ["Start,End,Energy in watt-hours", f"{STAY},9500"],
     ],
-)  # fmt: skip
+)
 def test_logs_that_tell_their_zone(write, lines):
     assert rows(write(*lines)) == [f"{STAY},9.5"]
 

@@ -7,6 +7,7 @@ from functools import partial
 
 from evgym.data.prices.names import EITHER_ENERGY
 from evgym.data.reader.sheet import Sheet
+from evgym.data.tables import PRICE_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class PriceFormat:
     """Whether 1.234 is a fraction although semicolons part the cells."""
 
 
+def _is_tidy(sheet: Sheet) -> bool:
+    return {header.text for header in sheet.headers} <= {"time", *PRICE_COLUMNS}
+
+
 def _has_minutes(sheet: Sheet) -> bool:
     return any(
         re.search(r" \d\d?:(?!00)\d\d", cell) for cell in sheet.distinct(sheet.find("timestamp") or 0)[:50]
@@ -63,9 +68,10 @@ _caiso = partial(_american, clock="America/Los_Angeles")
 _CET = "Europe/Brussels"
 
 OMIE = PriceFormat("OMIE", wide="(Spain|Portugal).*", clock="Europe/Madrid", unit="EUR/MWh")
-TABLE = PriceFormat("table", stamps=None)
+TABLE = PriceFormat("plain table", stamps=None)
 
 FORMATS = (
+    PriceFormat("tidy table", ("time",), when=_is_tidy, stamps=None),
     _ercot("ERCOT ancillary services", ("deliverydate", "regup", "regdn")),
     _ercot(
         "ERCOT ancillary services", ("deliverydate", "ancillarytype"), product_rows=("ancillarytype", "mcpc")

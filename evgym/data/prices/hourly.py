@@ -53,8 +53,8 @@ class Averager:
         short, partial = int(((cover > 0) & ~enough).sum()), int((enough & (cover < _WHOLE)).sum())
         if short or partial:
             notice(
-                f"{self.product}: of the hours that are only partly covered, {partial:,} have three quarters or "
-                f"more and take the mean of that part; {short:,} have less and are gaps."
+                f"{self.product}: of the hours that are only partly covered, {partial:,} have three quarters "
+                f"or more and take the mean of that part; {short:,} have less and are gaps."
             )
         return np.where(enough, mean, np.nan)
 
@@ -78,8 +78,8 @@ class Averager:
         if (end > reach)[inside].any():
             row = int(np.argmax(inside & (end > reach)))
             raise InputError(
-                f"The {self.product} interval at {self.place(int(intervals.origin[row]))} overlaps part of the one at "
-                f"{self.place(int(intervals.origin[row - 1]))}. Check their times, or remove one."
+                f"The {self.product} interval at {self.place(int(intervals.origin[row]))} overlaps part of "
+                f"the one at {self.place(int(intervals.origin[row - 1]))}. Check their times, or remove one."
             )
         outer, inner = intervals.take(~inside), intervals.take(inside)
         (mean, cover), (fine, fine_cover) = self._spread(outer), self._layered(inner)
@@ -99,8 +99,8 @@ class Averager:
         if (pieces > 1).any():
             if ((pieces > 1) & (length == HOUR_MS)).any():
                 notice(
-                    f"{self.product}: hourly values do not start on the local hour, so each is shared between two "
-                    "hours. Check the time zone."
+                    f"{self.product}: hourly values do not start on the local hour, so each is shared "
+                    "between two hours. Check the time zone."
                 )
             row = np.repeat(np.arange(len(start)), pieces)
             hour = hour[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
@@ -109,7 +109,7 @@ class Averager:
             )
             value = value[row]
         share = length / HOUR_MS
-        cover = np.bincount(hour, share, self.hours)
+        cover = np.asarray(np.bincount(hour, share, self.hours), np.float64)
         mean = np.bincount(hour, share * value, self.hours) / np.where(cover > 0, cover, 1)
         # Rounding removes the noise of the sum; a price for a whole hour stays as it is written.
         return np.where(np.bincount(hour, share < 1, self.hours) > 0, mean.round(9) + 0.0, mean), cover
@@ -118,6 +118,7 @@ class Averager:
         when = datetime.fromtimestamp(start / 1000, UTC)
         first, second = (f"{v:.10g} ({self.place(int(o))})" for v, o in zip(values, origins, strict=True))
         return InputError(
-            f"Two values of {self.product} overlap at {when:%Y-%m-%d %H:%M} UTC and disagree: {first} and {second}. "
-            "Remove one; if they are for different locations, name their column with --column node=HEADER."
+            f"Two values of {self.product} overlap at {when:%Y-%m-%d %H:%M} UTC and disagree: {first} and "
+            f"{second}. Remove one; if they are for different locations, name their column with --column "
+            "node=HEADER."
         )

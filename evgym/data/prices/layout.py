@@ -50,14 +50,13 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
     if node_column is None and not price_format.wide:
         node_column = sheet.find(price_format.node, *names.NODE)
     own = [Quote(product, column) for product, column in mapped.items() if product in _PRODUCTS]
-    free = [
-        c for c in range(len(sheet.headers)) if c not in {*mapped.values(), *times.columns(), node_column}
-    ]
+    used = {*mapped.values(), *times.columns(), node_column}
+    free = [column for column in range(len(sheet.headers)) if column not in used]
     found = _find_quotes(sheet, price_format, free, energy_is_given=any(q.product in ENERGY for q in own))
     taken = {quote.product for quote in own}
     quotes = own + [quote for quote in _by_market(sheet, found) if quote.product not in taken]
-    if not quotes and hints.node and (column := sheet.named(hints.node)) in free and column is not None:
-        quotes = [Quote("energy_da", column, hints.node)]
+    if not quotes and hints.node:
+        quotes = [Quote("energy_da", c, hints.node) for c in free if c == sheet.named(hints.node)]
     if not quotes:
         raise UnrecognisedError(
             f"{sheet.name} has no column that is recognised as a price; it has {sheet.header_list()}. "
@@ -129,7 +128,7 @@ def _row_product(name: Header) -> str | None:
 
 
 def _loose_energy(sheet: Sheet, headers: dict[int, Header]) -> list[Quote]:
-    """Energy prices under other names: a plain "price", or else any header with that word or a price's unit."""
+    """Energy prices under other names: a plain "price", or else any with that word or a price's unit."""
     plain = [column for column, header in headers.items() if header.matches(names.PLAIN_PRICE)]
     if len({headers[column].currency for column in plain}) > 1:
         # The same price in several currencies.

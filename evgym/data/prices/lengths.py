@@ -13,13 +13,15 @@ if TYPE_CHECKING:
 
 
 def lengths_after(starts: Ints, phase: int) -> Ints:
-    """A price lasts until the next stamp, unless rows are missing there; it then lasts as long as its neighbours.
+    """A price lasts until the next stamp or, if rows are missing there, as long as its neighbours.
 
     A step is regular if it is an hour at most and equals the step before or after it, so the resolution may
     change within a file. Hours begin at `phase`. For stamps that end their intervals, pass the times negated.
     """
     steps = np.diff(starts)
-    if len(steps) and (steps <= 0).any():
+    if len(steps) and (steps < 0).all():
+        return lengths_after(starts[::-1], phase)[::-1]
+    if (steps <= 0).any():
         distinct, which = np.unique(starts, return_inverse=True)
         return lengths_after(distinct, phase)[which]
     same = np.zeros(len(steps) + 1, bool)

@@ -1,5 +1,7 @@
 """The usual names of the columns in a price table, as patterns over header keys."""
 
+import re
+
 from evgym.data.reader.headers import Header
 
 # Stand-ins for tidy columns.
@@ -7,7 +9,7 @@ EITHER_ENERGY = "energy"
 BOTH_DIRECTIONS = "regulation"
 SIGNAL = "regulation_signal"
 
-_PRICE = "(prices?|preise?|precios?|precos?|prix|prezz[oi]|prijs|prijzen|pris|priser|hinta|cena|lmps?|lbmp|spp|mcpc?|rrp)"
+_PRICE = "(prices?|preise?|preci?os?|prix|prezz[oi]|prijs|pris(er)?|hinta|cena|lmps?|lbmp|spp|mcpc?|rrp)"
 _DAY_AHEAD = "(da|dam|dah|dayahead|dayaheadmarket)"
 _REAL_TIME = "(rt|rtm|realtime|realtimemarket)"
 _OF_CAPACITY = f"(capacity|reserves?|service|clearing|{_PRICE})*"
@@ -52,11 +54,17 @@ VALUE = f"value|mcpc?|{_PRICE}"
 MARKET = "market(runid|type)?"
 UNIT = "units?|currency|einheit|unidad"
 
-_SPAN = "(interval|delivery|period|date|time|hour|mtu|settlement|local|valid|datum|zeit|fecha|hora|ts|stamp)*"
+_SPAN = (
+    "(interval|delivery|period|date|time|hour|mtu|settlement|local|valid|datum|zeit|fecha|hora|ts|stamp"
+    "|unix|epoch)*"
+)
 START = f"{_SPAN}(start|starting|begin|beginning|from|von|beginn|inicio|debut|van|fra){_SPAN}|hb"
 END = f"{_SPAN}(end|ending|ended|to|until|bis|ende|fin|tot|til){_SPAN}|he"
-TIME = f"{_SPAN}(time|stamp|ts|mtu|hour|zeit|zeitstempel|zeitpunkt|hora|tid|tijd|heure|epoch|unix|seconds){_SPAN}(dk)?"
-DATE = "(delivery|operating|oper|opr|trade|trading|market|settlement|local)?(date|day|dt)|datum|fecha|dato|data|tag"
+_CLOCK = "(time|stamp|ts|mtu|hour|zeit|zeitstempel|zeitpunkt|hora|tid|tijd|heure|epoch|unix|seconds)"
+TIME = f"{_SPAN}{_CLOCK}{_SPAN}(dk)?"
+DATE = (
+    "(delivery|oper(ating)?|opr|trade|trading|market|settlement|local)?(date|day|dt)|datum|fecha|dat[ao]|tag"
+)
 HOUR = f"{START}|{END}|{TIME}|hours|hr|oprhr|stunde|uhrzeit|ora|uur|(settlement|trading|delivery)?periodo?"
 NOT_DELIVERY = ".*(publish|created|updated|modified|issue|posted|generated|intraday|retrieved|download).*"
 PART_OF_HOUR = "(delivery|opr)?interval|quarter(hour)?"
@@ -68,6 +76,14 @@ _KNOWN = "|".join([*PRODUCTS, ANY_PRICE, *NODE, PRODUCT, VALUE, DATE, HOUR])
 
 def is_known(header: Header) -> bool:
     return header.matches(_KNOWN)
+
+
+def marks(header: Header) -> str | None:
+    """Whether a time column's header says that it holds the "start" or the "end" of each interval."""
+    if header.matches(START) or header.matches(END):
+        return "start" if header.matches(START) else "end"
+    hint = re.search(r"(?i)(begin|start|\bhb\b)|ending|\b(end|he)\b", header.text.replace("_", " "))
+    return None if hint is None else "start" if hint[1] else "end"
 
 
 def product_named(header: Header) -> str | None:

@@ -54,7 +54,7 @@ def _match(nodes: list[str], wanted: list[str]) -> list[str]:
 
 
 def choose_nodes(layouts: list[Layout], node: str | None) -> tuple[list[Layout], tuple[str, ...]]:
-    """The layouts cut down to the chosen location, and its names. `node` may list one name for each kind of file."""
+    """The layouts cut down to the chosen location, and its names. `node` may list several names."""
     wanted = [node, *(part.strip() for part in node.split(","))] if node else []
     nodes = [_nodes(layout) for layout in layouts]
     chosen = [_match(names, wanted) for names in nodes]
@@ -66,7 +66,8 @@ def choose_nodes(layouts: list[Layout], node: str | None) -> tuple[list[Layout],
         usual = [name for name in nodes[index] if name.upper() == layout.format.usual_node]
         if usual and not chosen[index]:
             notice(
-                f"{layout.format.name}: the region {usual[0]} is taken. For another, add it to the node after a comma."
+                f"{layout.format.name}: the region {usual[0]} is taken. For another, add it to the node "
+                "after a comma."
             )
             chosen[index] = usual
     if not node:

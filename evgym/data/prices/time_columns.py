@@ -8,7 +8,9 @@ from evgym.data.reader.hints import UnrecognisedError, column_setting
 from evgym.data.reader.sheet import Sheet
 from evgym.data.reader.spellings import is_date, is_date_or_count, is_time_of_day
 
+# In order of preference; the fourth is any other name.
 _ROLES = (names.START, names.TIME, names.DATE, f"(?!({names.END})$).*", names.END)
+_BARE_DATE, _END = 2, 4
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,9 @@ def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
             f"Name it with {column_setting('time')}."
         )
     stamp = dated[0]
-    ends = [c for c in dated if c != stamp and role(c) == 4 and is_utc(c) == is_utc(stamp)]
-    twins = [c for c in dated if is_utc(stamp) and not is_utc(c) and role(c) == role(stamp)]
+    ends = [c for c in dated if c != stamp and role(c) == _END and is_utc(c) == is_utc(stamp)]
+    twins = [c for c in dated if is_utc(stamp) and not is_utc(c) and role(c) != _BARE_DATE]
+    twins = [c for c in twins if names.marks(headers[c]) == names.marks(headers[stamp])]
     if not hours and not any(re.search(r"\d[:T]\d", cell) for cell in sheet.sample(stamp)):
         hours = [
             c for c in searched if sheet.looks_like(c, lambda cell: ":" in cell and is_time_of_day(cell))

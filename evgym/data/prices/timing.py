@@ -26,6 +26,7 @@ from evgym.errors import InputError, notice
 if TYPE_CHECKING:
     from evgym.arrays import Bools, Ints
 
+_LONGEST_FOOTER = 20
 _TOTALS = re.compile(
     r"(?i)(sub|grand )?(total|sum|summe|gesamt|average|avg|mean|min|max|peak|off-?peak)\b|#|[-=_]{3}"
 )
@@ -96,18 +97,17 @@ def _read(layout: Layout, hints: Hints, order: str | None) -> _Reading:
         ends = _add_time_of_day(layout, reading, hints)
     elif not reading.stamps.has_time.any() and reading.stamps.has_date.any():
         raise InputError(
-            f"{sheet.cell(np.argmax(reading.stamps.has_date), columns.stamp)} has no time of day, and prices must be "
-            f"hourly or finer. If another column holds the hour, name it with {column_setting('time')}."
+            f"{sheet.cell(np.argmax(reading.stamps.has_date), columns.stamp)} has no time of day, and prices "
+            "must be hourly or finer. If another column holds the hour, name it with "
+            f"{column_setting('time')}."
         )
     elif ends is None and columns.end is not None:
         ends = sheet.columns[columns.end]
     header = sheet.headers[reading.column]
     if ends is not None:
         reading.ends, reading.says = _read_ends(sheet, reading, ends, hints, order), "start"
-    elif header.matches(names.START) or header.matches(names.END):
-        reading.says = "start" if header.matches(names.START) else "end"
-    elif hint := re.search(r"(?i)(begin|start)|\bend(ing)?\b", header.text):
-        reading.says = "start" if hint[1] else "end"
+    else:
+        reading.says = names.marks(header)
     return reading
 
 
@@ -164,16 +164,17 @@ def _refuse_unreadable(layout: Layout, reading: _Reading, priced: Bools) -> None
     undated = np.flatnonzero(~dated & (priced | sheet.overlong))
     for row in undated:
         cells = [cells[int(row)].as_py() for cells in sheet.columns]
-        is_note = row > last or any(map(_TOTALS.match, cells))
+        is_note = (row > last and len(sheet) - last <= _LONGEST_FOOTER) or any(map(_TOTALS.match, cells))
         if not is_note or re.match(r"\d{1,4}[-/.]\d|\d{4,}", cells[column]):
             time = "" if reading.column == column else f" with {cells[reading.column][:30]!r}"
             raise InputError(
-                f"{sheet.cell(row, column)}{time} is not a date and time between 1980 and 2100. Correct or remove the row, "
-                f"or name another column with {column_setting('time')}."
+                f"{sheet.cell(row, column)}{time} is not a date and time between 1980 and 2100. Correct or "
+                f"remove the row, or name another column with {column_setting('time')}."
             )
     if len(undated):
         notice(
-            f"{sheet.place(undated[0])}: rows without a time ({len(undated):,}), such as totals, are passed over."
+            f"{sheet.place(undated[0])}: rows without a time ({len(undated):,}), such as totals, are passed "
+            "over."
         )
     if (sheet.overlong & dated).any():
         raise InputError(
@@ -222,7 +223,7 @@ def _lengths(
         stated = -(-stated[rows] // 1000) * 1000
         stated += 1000 * (stated % MINUTE_MS == MINUTE_MS - 1000)  # 00:59:59 means up to 01:00.
         trusted = (ends.has_date | ends.has_time)[rows] & (stated > 0)
-        for near in {zone, stamps.zone} - {None}:
+        for near in filter(None, (zone, stamps.zone)):
             # Publishers get the end wrong when the clock changes.
             wall = stamps.wall[rows]
             trusted &= (
@@ -232,7 +233,7 @@ def _lengths(
     distinct = np.unique(utc[:1000])
     if length.max() >= 23 * HOUR_MS or (len(distinct) > 3 and np.diff(distinct).min() >= 23 * HOUR_MS):
         raise InputError(
-            f"{layout.sheet.place(rows[np.argmax(length)])} stands for a day or more, and prices must be hourly or "
-            "finer. Download them at that resolution."
+            f"{layout.sheet.place(rows[np.argmax(length)])} stands for a day or more, and prices must be "
+            "hourly or finer. Download them at that resolution."
         )
     return length

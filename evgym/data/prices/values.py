@@ -30,8 +30,8 @@ def tidy_values(
     sheet, header = layout.sheet, layout.sheet.headers[quote.column]
     if numbers.unreadable[rows].any():
         raise InputError(
-            f"{sheet.cell(rows[np.argmax(numbers.unreadable[rows])], quote.column)} under {quoted(header.text)} "
-            "is not a number. Correct it, or leave the cell empty to mark a gap."
+            f"{sheet.cell(rows[np.argmax(numbers.unreadable[rows])], quote.column)} under "
+            f"{quoted(header.text)} is not a number. Correct it, or leave the cell empty to mark a gap."
         )
     values = numbers.values[rows]
     in_cells = [(unit, marked[rows]) for unit, marked in numbers.units if marked[rows].any()]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def offsets_of(
     sheet: Sheet, column: int, stamps: Stamps, zone: tzinfo, priced: Bools, at_end: bool, step: int | None
 ) -> tuple[Bools, Ints]:
-    """The rows whose time exists, and every row's offset. `step` is the length of numbered periods, if any."""
+    """The rows whose time exists, and every row's offset. `step` is the length of numbered periods."""
     usable, offsets = stamps.has_date.copy(), stamps.offset.copy()
     rows = np.flatnonzero(usable & ~stamps.has_offset)
     wall = stamps.wall[rows]
@@ -38,8 +38,8 @@ def offsets_of(
         skipped |= beyond
     if (skipped & priced[rows]).any():
         raise InputError(
-            f"{sheet.cell(rows[np.argmax(skipped & priced[rows])], column)} has a price, but that time does not "
-            f"exist in {zone}. A file that keeps one offset all year needs a fixed zone, as in "
+            f"{sheet.cell(rows[np.argmax(skipped & priced[rows])], column)} has a price, but that time does "
+            f"not exist in {zone}. A file that keeps one offset all year needs a fixed zone, as in "
             f"{setting('timezone', 'UTC+1')}."
         )
     usable[rows[skipped]] = False
@@ -56,7 +56,7 @@ def offsets_of(
 def _for_ends(
     zone: tzinfo, wall: Ints, before: Ints, after: Ints, repeated: Bools
 ) -> tuple[Ints, Ints, Bools]:
-    """An interval that ends as the clock changes is stamped by the old clock in some files, by the new in others."""
+    """The instant of a change is stamped by the old clock in some files, and by the new in others."""
     just_before, just_after = offsets_on_wall(zone, wall - 1)
     closing = wall[(just_before > just_after) & (before == after)]
     opening = wall[(just_before == just_after) & (before > after)]
@@ -67,7 +67,7 @@ def _for_ends(
 
 
 def _elapsed_days(zone: tzinfo, day: Ints, end: Ints, step: int) -> tuple[Bools, Ints]:
-    """Rows of the days whose periods count the time since midnight, 1 to 23 or 1 to 25, and midnight's offset."""
+    """Rows of the days whose periods count from midnight, 1 to 23 or 1 to 25, and midnight's offset."""
     at_midnight = offsets_on_wall(zone, day)[0]
     length = DAY_MS + at_midnight - offsets_on_wall(zone, day + DAY_MS)[0]
     elapsed = np.zeros(len(day), bool)
@@ -81,7 +81,7 @@ def _elapsed_days(zone: tzinfo, day: Ints, end: Ints, step: int) -> tuple[Bools,
 
 
 def _second_time(sheet: Sheet, wall: Ints, twice: Ints, repeated: Bools) -> Bools:
-    """Which of the rows in autumn's repeated hour are the second: by their flag, or else by the file's order."""
+    """Which rows of autumn's repeated hour are the second: by their flag, or else by their order."""
     if repeated.any():
         return repeated
     steps = np.diff(wall)

@@ -75,9 +75,10 @@ def _legacy(name: str, content: bytes, encoding: str | None) -> str:
         import charset_normalizer
 
         lines = b"\n".join(line for line in sample.splitlines()[:-1] if not line.isascii())
-        if best := charset_normalizer.from_bytes(lines).best():
+        if best := charset_normalizer.from_bytes(lines, cp_exclusion=["utf_8", "ascii"]).best():
             encoding = best.encoding
     notice(
-        f"Text that is not Unicode is read as {encoding}. If names look wrong, set {setting('encoding', 'NAME')}."
+        f"Text that is not Unicode is read as {encoding}. If names look wrong, set "
+        f"{setting('encoding', 'NAME')}."
     )
     return content.decode(encoding, errors="replace")

@@ -30,6 +30,10 @@ def read_delimited(name: str, content: bytes) -> Grid:
             raise UnrecognisedError(
                 f"{name} is not a table: no commas, semicolons or tabs part its columns. Export it as CSV."
             )
+        if not re.search(r"\d", sample):
+            raise UnrecognisedError(
+                f"{name} has no rows of data. It needs times and numbers below its header."
+            )
         _refuse_cut_line(name, content, delimiter)
         columns = _columns(name, content, delimiter, _rows(sample, delimiter))
     except (csv.Error, pa.ArrowInvalid):

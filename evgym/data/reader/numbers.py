@@ -24,7 +24,8 @@ MISSING = re.compile(
     r"(?i)[-–—.?]*|#?n[./]?[ade]\.?|nan|nat|null|none|nil|<na>|\\n|missing|#(value|div/0|ref|num)!"
 )
 _NUMBER = re.compile(
-    r"(?P<before>[^0.,]*)(?P<digits>[.,]?0(?:[0.,'’\s]*0)?[.,]?)(?P<exponent>[eE][-+]?0{1,3})?(?P<after>[^0]*)"
+    r"(?P<before>[^0.,]*)(?P<digits>[.,]?0(?:[0.,'’\s]*0)?[.,]?)"
+    r"(?P<exponent>[eE][-+]?0{1,3})?(?P<after>[^0]*)"
 )
 _WRITTEN_WITH = {
     "point": re.compile(r"(?:0*|0{1,3}(?:[,'’\s]000)+|00?(?:,00)+,000)(?:\.0*)?"),
@@ -59,7 +60,7 @@ def _understand(shape: str) -> _Shape:
         return _Shape(frozenset())
     around = f"{match['before']} {match['after']}"
     unit = re.sub(r"""[-−–+()'="]""", "", around).strip()
-    if unit and (parse_header(unit).key or not re.search(r"[\w$€£¢%]", unit)) or re.search("[<>~≈]", unit):
+    if unit and (parse_header(unit).key or not re.fullmatch(r"[\w$€£¢%][\w$€£¢%/ .]*", unit)):
         return _Shape(frozenset())
     marks = frozenset(mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(match["digits"]))
     return _Shape(
@@ -136,6 +137,6 @@ def _decimal_mark(sheet: Sheet, column: int, shapes: Shapes, forms: list[_Shape]
         return elsewhere.pop()
     row = np.argmax(shapes.which == shapes.texts.index(doubts[0]))
     raise InputError(
-        f"{sheet.cell(row, column)} may be a fraction or a number of thousands, and nothing in the file decides. "
-        f"Set {setting('decimal_mark', 'point')} or {setting('decimal_mark', 'comma')}."
+        f"{sheet.cell(row, column)} may be a fraction or a number of thousands, and nothing in the file "
+        f"decides. Set {setting('decimal_mark', 'point')} or {setting('decimal_mark', 'comma')}."
     )

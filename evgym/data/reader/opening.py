@@ -112,7 +112,7 @@ def require_mapped_columns(sheets: Sequence[Sheet], hints: Hints) -> None:
 def read_each(
     sheets: Sequence[Sheet], read: Callable[[int, str | None], tuple[_Result, str | None]]
 ) -> list[_Result]:
-    """Call `read(index, date order)` for each sheet; it returns its result and the order that its dates prove.
+    """Call `read(index, date order)` for each sheet; it returns a result and the order that it proves.
 
     A file of one day, such as 01/02/2024, takes the order from others that have the same header.
     """

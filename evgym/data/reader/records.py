@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from evgym.data.reader.clocks import find_zone
 from evgym.data.reader.headers import parse_header
 from evgym.data.reader.hints import UnrecognisedError
 from evgym.data.reader.sheet import Sheet
@@ -33,7 +34,7 @@ def frame_sheet(name: str, frame: Any, title: str = "") -> Sheet:
         lines=np.arange(1, len(frame) + 1),
         overlong=np.zeros(len(frame), bool),
         title=title,
-        zone=next((zone for zone in zones if str(zone) != "UTC"), None),
+        zone=next((find_zone(str(zone)) for zone in zones if str(zone) != "UTC"), None),
         row_word="row",
     )
 

@@ -47,7 +47,7 @@ class Sheet:
         return next((index for pattern in patterns for index in self.find_all(pattern)), None)
 
     def named(self, text: str) -> int | None:
-        """The column that a user means by a header: as typed, or else spelt loosely, or else without its unit."""
+        """The column that a user means: as typed, or else spelt loosely, or else without its unit."""
         exact = [index for index, header in enumerate(self.headers) if header.text == text.strip()]
         loose = [index for index, header in enumerate(self.headers) if squash(header.text) == squash(text)]
         bare = [

@@ -81,9 +81,7 @@ def unpack(name: str, content: bytes, budget: Budget, depth: int = 0) -> Iterato
         raise InputError(f"{name} lies too deep in archives within archives. Unpack it first.")
     try:
         if content.startswith(b"\x1f\x8b"):
-            # The size in a gzip trailer wraps at 4 GiB, so count first and keep nothing.
-            for _ in _chunks(name, gzip.GzipFile(fileobj=io.BytesIO(content)), budget):
-                pass
+            _check_gzip(name, content, budget)
             yield from unpack(name, gzip.decompress(content), budget, depth + 1)
         elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield from _unzip(name, content, budget, depth)
@@ -92,6 +90,18 @@ def unpack(name: str, content: bytes, budget: Budget, depth: int = 0) -> Iterato
             yield name, content
     except (EOFError, OSError, zlib.error, zipfile.BadZipFile, NotImplementedError, UnicodeError):
         raise damaged(name) from None
+
+
+def _check_gzip(name: str, content: bytes, budget: Budget) -> None:
+    """Count the unpacked bytes and keep none.
+
+    The size in the trailer wraps at 4 GiB, and is noise in a truncated file. It shortens the count only when
+    the ratio so far bears it out.
+    """
+    packed, claimed, size = io.BytesIO(content), int.from_bytes(content[-4:], "little"), 0
+    for chunk in _chunks(name, gzip.GzipFile(fileobj=packed), budget):
+        size += len(chunk)
+        budget.check(name, min(claimed, size * len(content) // packed.tell()))
 
 
 def _unzip(name: str, content: bytes, budget: Budget, depth: int) -> Iterator[tuple[str, bytes]]:

@@ -177,14 +177,14 @@ def _settle_order(parser: _Parser, sheet: Sheet, column: int, hints: Hints, usua
     else:
         row = rows[np.argmax(readings[possible[0]][0] != readings[possible[1]][0])]
         raise DateOrderError(
-            f"{sheet.cell(row, column)} may have the day or the month first, and no date in the file decides. "
-            f"Set {remedy}."
+            f"{sheet.cell(row, column)} may have the day or the month first, and no date in the file "
+            f"decides. Set {remedy}."
         )
     parser.stamps.day[rows], parser.stamps.has_date[rows] = readings[order]
 
 
 def _another_is_consecutive(readings: dict[str, tuple[Ints, Bools]], usual_order: str) -> bool:
-    """Whether a spreadsheet seems to have swapped the publisher's order, scattering a run of days over months."""
+    """Whether a spreadsheet seems to have swapped the order, scattering a run of days over months."""
     days = {order: np.unique(midnights[real]) for order, (midnights, real) in readings.items()}
     runs = {order for order, found in days.items() if len(found) > 1 and (np.diff(found) == DAY_MS).all()}
     return bool(runs) and usual_order not in runs
@@ -212,7 +212,7 @@ def split_spans(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
 
 
 def _ends_move_on(sample: list[str]) -> bool:
-    """In "2024-01-01 00:00-01:00" the last part is an offset if it stays, and an end if it follows the start."""
+    """In "2024-01-01 00:00-01:00" the last part is an offset if it stays, and an end if it moves."""
     found = [re.search(r" (\d\d?):(\d\d)-(\d\d?):(\d\d)$", cell) for cell in sample]
     spans = [(int(m[1]) * 60 + int(m[2]), int(m[3]) * 60 + int(m[4])) for m in found if m]
     following = sum((end - start) % 1440 <= 60 for start, end in spans)

@@ -49,7 +49,7 @@ def ratings(sheet: Sheet, column: int | None, hints: Hints, unit: str) -> Floats
 
 
 def _read(sheet: Sheet, column: int, hints: Hints, given: str | None) -> tuple[Floats, Floats]:
-    """The numbers, and each one's factor by the unit in its cell or the header, or else the user's, or else NaN."""
+    """The numbers, and each one's factor by its cell's unit, the header's or the user's; or else NaN."""
     numbers = read_numbers(sheet, column, hints)
     values = numbers.values.copy()
     scale = np.full(len(sheet), sheet.headers[column].kilo or parse_header(given or "").kilo or np.nan)
@@ -69,7 +69,8 @@ def _infer_unit(values: Floats, scale: Floats, unit: str, subject: str, remedy: 
         if _USUAL[0] <= median * kilo <= _USUAL[1]:
             scale[bare] = kilo
             notice(
-                f"{subject} has no unit; as its median is {median:,g}, it is read in {name}. To change that, {remedy}"
+                f"{subject} has no unit; as its median is {median:,g}, it is read in {name}. To change that, "
+                f"{remedy}"
             )
             return True
     return not bare.any()

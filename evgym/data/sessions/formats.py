@@ -18,7 +18,7 @@ ARRIVAL = _moments(
     "start|started|begin|beginn|inicio|debut|from|von|gestart",
 )
 DEPARTURE = _moments(
-    "departure|depart|departed|(end)?plug(ged)?out|unplug|unplugged|disconnect|disconnected|disconnection|abfahrt|salida",
+    "departure|depart|departed|(end)?plug(ged)?out|unplug(ged)?|disconnect(ed|ion)?|abfahrt|salida",
     "end|ended|stop|stopped|finish|finished|ende|eind|einde|fin|slutt|slut|to|bis",
 )
 DATE = "(session|transaction|charge|charging)?(date|day)|datum|fecha|dato"
@@ -51,8 +51,9 @@ class SessionFormat:
     date_order: str | None = None
 
 
-TABLE = SessionFormat("table")
+TABLE = SessionFormat("plain table")
 FORMATS = (
+    SessionFormat("tidy table", ("arrival", "departure", "energy")),
     SessionFormat("ACN-Data", ("connectiontime", "disconnecttime", "delivered")),
     SessionFormat("ACN-Data", ("arrival", "departure", "deliveredenergy", "claimed")),
     # Copies of these columns come in Wh and in kWh.
@@ -61,7 +62,6 @@ FORMATS = (
         ("transactionstart|started", "totalenergy", "connectedtime", "chargetime"),
         written_in="UTC",
         clock="Europe/Amsterdam",
-        date_order="dmy",
     ),
     SessionFormat(
         "Norwegian residential",

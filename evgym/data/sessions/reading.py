@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,23 +41,16 @@ def read_session_sources(sources: Sequence[Any], hints: Hints) -> SessionTable:
     require_mapped_columns(sheets, hints)
     logs = read_each(sheets, lambda index, order: _read(layouts[index], hints, order))
     unusable = sum((log.unusable for log in logs), Counter[str]())
-    has_offsets = any(log.stays.arrival.offset[log.rows].any() for log in logs)
     if not any(len(log.rows) for log in logs):
         raise InputError(
             f"{sheets[0].name} has no usable session: {describe_unusable(unusable)}. Check the file, "
             "and that the columns for arrival, departure and energy_kwh are the right ones (--column)."
         )
-    clocks = [local_clock(log.stays.clock, has_offsets, hints, "sessions") for log in logs]
-    parts = []
-    for log, clock in zip(logs, clocks, strict=True):
-        both = (log.stays.arrival, log.stays.departure)
-        times = [instants.utc[log.rows] for instants in both]
-        offsets = [
-            i.offset[log.rows] if clock is None else offsets_at(clock, t)
-            for i, t in zip(both, times, strict=True)
-        ]
-        parts.append(np.array(times + offsets) // SECOND_MS)
-    times = np.concatenate(parts, axis=1)
+    clocks = [
+        local_clock(log.stays.clock, bool(log.stays.arrival.offset[log.rows].any()), hints, "sessions")
+        for log in logs
+    ]
+    times = np.concatenate([_times_and_offsets(*pair) for pair in zip(logs, clocks, strict=True)], axis=1)
     amounts = np.concatenate([log.amounts[:, log.rows] for log in logs], axis=1)
     source = np.repeat(np.arange(len(logs)), [len(log.rows) for log in logs])
     order = _in_order_without_overlap(times, amounts, source)
@@ -64,12 +58,27 @@ def read_session_sources(sources: Sequence[Any], hints: Hints) -> SessionTable:
     if unusable:
         notice(f"Left out of the sessions: {describe_unusable(unusable)}.")
     return SessionTable(
-        *(row[order] for row in (*times, *amounts)),
+        arrival=times[0, order],
+        departure=times[1, order],
+        arrival_offset=times[2, order],
+        departure_offset=times[3, order],
+        energy_kwh=amounts[0, order],
+        max_kw=amounts[1, order],
+        battery_kwh=amounts[2, order],
         hashes=hashes,
         formats=tuple(dict.fromkeys(layout.format.name for layout in layouts)),
         zone=", ".join(dict.fromkeys(str(clock) for clock in clocks if clock is not None)),
         unusable=dict(unusable.most_common()),
     )
+
+
+def _times_and_offsets(log: _Log, clock: tzinfo | None) -> Ints:
+    """Four rows, in seconds: arrivals, departures, and the offsets of each."""
+    both = (log.stays.arrival, log.stays.departure)
+    times = np.array([instants.utc[log.rows] for instants in both])
+    written = np.array([instants.offset[log.rows] for instants in both])
+    offsets = written if clock is None else offsets_at(clock, times.ravel()).reshape(times.shape)
+    return np.vstack([times, offsets]) // SECOND_MS
 
 
 def _in_order_without_overlap(times: Ints, amounts: Floats, source: Ints) -> Ints:

@@ -75,8 +75,9 @@ def _stamps(
             stamps = with_time_of_day(stamps, times)
         elif stamps.has_date.any() and not stamps.has_time.any():
             raise InputError(
-                f"{sheet.cell(np.argmax(stamps.has_date), moment.date)} has no time of day. If another column "
-                f"holds it, name that with {column_setting(name)} and this with {column_setting(f'{name}_date')}."
+                f"{sheet.cell(np.argmax(stamps.has_date), moment.date)} has no time of day. If another "
+                f"column holds it, name that with {column_setting(name)} and this with "
+                f"{column_setting(f'{name}_date')}."
             )
     apply_labels(stamps, sheet, moment.zone)
     return stamps
@@ -85,7 +86,7 @@ def _stamps(
 def _instants(
     layout: Layout, moment: Moment, stamps: Stamps, hints: Hints, after: Ints | None
 ) -> tuple[Instants, tzinfo | None]:
-    """A time that the clock shows twice is the first, unless a departure would then not follow its arrival."""
+    """A time that occurs twice is the first, unless a departure would then not follow its arrival."""
     columns = [column for column in (moment.date, moment.time_of_day) if column is not None]
     column = next((column for column in columns if layout.sheet.headers[column].zone), columns[0])
     zone = written_zone(stamps, layout.sheet, column, layout.format.written_in, hints)
@@ -95,9 +96,10 @@ def _instants(
         old, new = offsets_on_wall(zone, wall[rows])
         too_early = (old > new) & (wall[rows] - old <= after[rows]) if after is not None else False
         offset[rows] = np.where(too_early, new, old)
+        kind = "arrivals" if after is None else "departures"
         if unclear := int((old != new).sum()):
             notice(
-                f"{layout.sheet.name}: {unclear:,} {'departures' if after is not None else 'arrivals'} fall in an hour "
+                f"{layout.sheet.name}: {unclear:,} {kind} fall in an hour "
                 f"that {zone} skips or repeats, and are read by the clock before the change."
             )
     return Instants(wall - offset, offset, stamps.has_date), zone
