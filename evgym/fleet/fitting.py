@@ -31,7 +31,7 @@ class _Mixture(NamedTuple):
     information_criterion: float
 
 
-def fit_fleet(log: SessionTable, chosen: Bools, base: Fleet) -> Fleet:
+def fit_fleet(log: SessionTable, chosen: Bools, base: Fleet, start_hour: int | None = None) -> Fleet:
     """`base`, with the habits and start hour of the chosen sessions, and their vehicles where the log says.
 
     The habits are a Gaussian mixture over the stays that an environment would draw from the log, which are
@@ -42,7 +42,8 @@ def fit_fleet(log: SessionTable, chosen: Bools, base: Fleet) -> Fleet:
             f"Too few sessions to fit a fleet: {chosen.sum()}, where {MIN_SESSIONS} are needed. "
             "Give a longer log, or use this one as it is with --sessions."
         )
-    start_hour = sessions.quietest_hour(log, chosen)
+    if start_hour is None:
+        start_hour = sessions.quietest_hour(log, chosen)
     stays, spans = sessions.pool(log, chosen, base, start_hour)
     changes: dict[str, Any] = {"trips": [], "start_hour": start_hour}
     if np.isfinite([log.max_kw[chosen], log.battery_kwh[chosen]]).any():

@@ -1,16 +1,19 @@
 """Fit the generator to a table of real prices."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from evgym.arrays import Floats, Ints
-from evgym.data.tables import DEPLOYED, HOUR, PriceTable
+from evgym.data.tables import DEPLOYED, ENERGY, HOUR, PriceTable
 from evgym.errors import InputError, notice
 from evgym.uncertainty.dependence import fit_factors, fit_scarcity
 from evgym.uncertainty.deployment import HOURS_PER_YEAR, Deployment
 from evgym.uncertainty.generator import Generator
 from evgym.uncertainty.prices import PRODUCTS, SEASONS, Calendar, PriceModel, Product
+from evgym.uncertainty.split import Split, SplitDates, split_span
 from evgym.uncertainty.statistics import rank_correlation
 
 MIN_DAYS = 14
@@ -21,15 +24,45 @@ _HOURS_FOR_SHARES = 48
 _LEVELS = (0, 0.005, 0.015, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.78, 0.87, 0.93, 0.96, 0.98, 0.99, 0.996, 1)
 
 
-def fit_generator(table: PriceTable) -> Generator:
-    """A generator with the table's products, currency and clock. Gaps are left out, never filled."""
-    return Generator(prices=_fit_prices(table), deployment=_fit_deployment(table.columns))
+def fit_generator(table: PriceTable, base: Generator | None = None) -> Generator:
+    """`base`, with the table's products, currency and clock. Gaps are left out, never filled."""
+    base = base or Generator()
+    fitted = {"prices": _fit_prices(table), "deployment": _fit_deployment(table.columns, base.deployment)}
+    return base.model_copy(update=fitted)
+
+
+def rows_in_split(table: PriceTable, split: Split, dates: SplitDates | None) -> PriceTable:
+    """The hours of one split.
+
+    An environment splits the hours in which it has all that it trades. The span here starts and ends no
+    later than any such, so `train` holds no hour that an environment keeps for validation or test.
+    """
+    if split == "all":
+        return table
+    local = table.time + table.offset
+    whole = np.isfinite([table.columns[name] for name in _products(table)]).all(axis=0)
+    if not whole.any():
+        names = ", ".join(_products(table))
+        raise InputError(f"No hour has all of {names}. Give price files that cover the same period.")
+    first, end = split_span(local[0], local[whole][-1] + HOUR, split, dates)
+    rows = (local >= first) & (local < end)
+    if not rows.any():
+        raise InputError(f"No price falls in the {split} split. Choose split_dates within the prices.")
+    columns = {name: values[rows] for name, values in table.columns.items()}
+    return replace(table, time=table.time[rows], offset=table.offset[rows], columns=columns)
+
+
+def _products(table: PriceTable) -> list[str]:
+    if not table.columns.keys() & set(ENERGY):
+        raise InputError(
+            f"A world needs energy_da or energy_rt, and the prices have only {', '.join(table.columns)}. "
+            "Add a file with energy prices."
+        )
+    return [name for name in PRODUCTS if name in table.columns]
 
 
 def _fit_prices(table: PriceTable) -> PriceModel:
-    names = [name for name in PRODUCTS if name in table.columns]
-    if not names:
-        raise InputError(f"There are no prices to fit. Give a file with any of: {', '.join(PRODUCTS)}.")
+    names = _products(table)
     calendar = Calendar.at(table.time + table.offset)
     parts, scores = zip(*(_fit_product(name, table.columns[name], calendar) for name in names), strict=True)
     factors, loadings = fit_factors(np.array(scores))
@@ -105,15 +138,15 @@ def _quantiles(sample: Floats) -> Floats:
     return np.maximum.accumulate(tents @ value / tents.sum(axis=1))
 
 
-def _fit_deployment(columns: dict[str, Floats]) -> Deployment:
-    """The defaults, changed for each called share of which the table has enough hours."""
+def _fit_deployment(columns: dict[str, Floats], base: Deployment) -> Deployment:
+    """`base`, changed for each called share of which the table has enough hours."""
     shares = {
         name.removesuffix("_deployed"): share
         for name, share in columns.items()
         if name in DEPLOYED and np.isfinite(share).sum() >= _HOURS_FOR_SHARES
     }
     if short := [n for n in DEPLOYED if n in columns and n.removesuffix("_deployed") not in shares]:
-        notice(f"{', '.join(short)}: under {_HOURS_FOR_SHARES} hours, so the world keeps the default calls.")
+        notice(f"{', '.join(short)}: under {_HOURS_FOR_SHARES} hours, so these calls are not fitted.")
     values: dict[str, float] = {}
     for name in shares.keys() - {"spin"}:
         mean = float(np.nanmean(shares[name]).clip(0.001, 0.999))
@@ -128,4 +161,4 @@ def _fit_deployment(columns: dict[str, Floats]) -> Deployment:
         values["spin_calls_per_year"] = HOURS_PER_YEAR * len(calls) / np.isfinite(shares["spin"]).sum()
         if len(calls):
             values["spin_call_minutes"] = max(60 * calls.mean(), 0.001)
-    return Deployment.parse({name: round(float(value), 4) for name, value in values.items()})
+    return Deployment.parse(base.model_dump() | {name: round(float(x), 4) for name, x in values.items()})

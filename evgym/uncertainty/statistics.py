@@ -42,6 +42,7 @@ def price_statistics(table: PriceTable) -> dict[str, dict[str, float]]:
             f"correlation, {first}": _correlation(rank, ranks[first]),
             "spikes that last, %": 100 * _mean(_spike(rank[1:])[_spike(rank[:-1]) == 1]),
             f"spikes with {first}, %": 100 * _mean(_spike(ranks[first])[_spike(rank) == 1]),
+            "called, %": 100 * _mean(table.columns.get(f"{name}_deployed", np.empty(0))),
         }
     return {name: {key: float(value) for key, value in row.items()} for name, row in statistics.items()}
 

@@ -63,7 +63,7 @@ def test_weekends_and_seasons_are_recovered():
         assert found[name] == pytest.approx(wanted[name], abs=1.5)
 
 
-@pytest.mark.parametrize("others", [{}, {"energy_da": energy}])
+@pytest.mark.parametrize("others", [{"energy_da": np.zeros_like}, {"energy_da": energy}])
 def test_a_fixed_price_stays_fixed(others):
     assert set(generated(price_table(15, **others, spin=lambda hours: 0 * hours + 7)).columns["spin"]) == {7}
 
@@ -83,8 +83,8 @@ def test_too_little_history_is_refused_by_product_and_hour():
     real.columns["reg_up"][5 : 24 * 7 : 24] = np.nan
     with pytest.raises(InputError, match="fit reg_up: the hour from 05:00 has a price on 13 days"):
         fit_generator(real)
-    with pytest.raises(InputError, match="no prices to fit"):
-        fit_generator(price_table(20, spin_deployed=np.zeros_like))
+    with pytest.raises(InputError, match="needs energy_da or energy_rt, and the prices have only spin"):
+        fit_generator(price_table(20, spin=energy))
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +98,8 @@ def test_the_default_world_is_close_to_ercot(ercot):
     found = price_statistics(Generator().table())
     for product, wanted in price_statistics(ercot).items():
         for name, value in wanted.items():
+            if name == "called, %":
+                continue  # The file has no deployments.
             if name.startswith("correlation"):
                 near = pytest.approx(value, abs=0.09)
             elif name.startswith("spikes"):
