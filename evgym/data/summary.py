@@ -22,7 +22,11 @@ def price_unit(table: PriceTable) -> str:
     return f"{table.currency}/MWh" if table.currency else "per MWh"
 
 
-def summarise_prices(table: PriceTable) -> str:
+def summarise(table: PriceTable | SessionTable) -> str:
+    return _of_prices(table) if isinstance(table, PriceTable) else _of_sessions(table)
+
+
+def _of_prices(table: PriceTable) -> str:
     first, last = iso_times(table.time[[0, -1]], table.offset[[0, -1]])
     facts = {
         "format": _formats(table),
@@ -38,7 +42,7 @@ def summarise_prices(table: PriceTable) -> str:
     return _lines(facts | ranges)
 
 
-def summarise_sessions(table: SessionTable) -> str:
+def _of_sessions(table: SessionTable) -> str:
     first, last = iso_times(table.arrival[[0, -1]], table.arrival_offset[[0, -1]])
     stay_hours = (table.departure - table.arrival) / HOUR
     days = np.unique((table.arrival + table.arrival_offset) // (24 * HOUR))

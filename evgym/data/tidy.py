@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import csv
+import io
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,24 +27,29 @@ def offset_text(seconds: int) -> str:
     return f"{'-' if seconds < 0 else '+'}{abs(seconds) // 3600:02}:{abs(seconds) // 60 % 60:02}"
 
 
-def tidy_columns(table: PriceTable | SessionTable) -> dict[str, list[str] | Floats]:
+def _cells(values: Floats) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def _tidy_columns(table: PriceTable | SessionTable) -> dict[str, Sequence[str | float | None]]:
     if isinstance(table, PriceTable):
-        return {"time": iso_times(table.time, table.offset), **table.columns}
-    optional = {"max_kw": table.max_kw, "battery_kwh": table.battery_kwh}
+        prices = {name: _cells(values) for name, values in table.columns.items()}
+        return {"time": iso_times(table.time, table.offset), **prices}
+    amounts = {"energy_kwh": table.energy_kwh, "max_kw": table.max_kw, "battery_kwh": table.battery_kwh}
     return {
         "arrival": iso_times(table.arrival, table.arrival_offset),
         "departure": iso_times(table.departure, table.departure_offset),
-        "energy_kwh": table.energy_kwh,
-        **{name: values for name, values in optional.items() if not np.isnan(values).all()},
+        **{name: _cells(values) for name, values in amounts.items() if not np.isnan(values).all()},
     }
 
 
 def tidy_csv(table: PriceTable | SessionTable) -> str:
-    columns = tidy_columns(table)
-    cells = [
-        column
-        if isinstance(column, list)
-        else ["" if value != value else repr(value) for value in column.tolist()]
-        for column in columns.values()
-    ]
-    return "\n".join([",".join(columns), *map(",".join, zip(*cells, strict=True)), ""])
+    columns = _tidy_columns(table)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *zip(*columns.values(), strict=True)])
+    return text.getvalue()
+
+
+def tidy_records(table: PriceTable | SessionTable) -> list[dict[str, str | float | None]]:
+    columns = _tidy_columns(table)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
