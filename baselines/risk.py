@@ -5,7 +5,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-
 def cvar(profit: cp.Expression, probability: ArrayLike, alpha: float) -> cp.Expression:
     """ζ − E[(ζ − profit)⁺]/(1 − α). Its maximum over the new variable ζ is the CVaR of profit."""
     threshold = cp.Variable(name="value_at_risk")

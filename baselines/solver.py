@@ -50,7 +50,9 @@ def solve(
         return _solve_by_name(problem, solver.upper(), time_limit, infeasible)
 
     began = time.perf_counter()
-    data, chain, inverse = problem.get_problem_data(cp.HIGHS)
+    # cvxpy multiplies infinite bounds by zero on the way, and then drops the NaN itself.
+    with np.errstate(invalid="ignore"):
+        data, chain, inverse = problem.get_problem_data(cp.HIGHS)
     highs = highspy.Highs()
     options = {"output_flag": False, "mip_rel_gap": gap, "time_limit": float(time_limit or math.inf)}
     for name, value in {**options, **(highs_options or {})}.items():
@@ -125,7 +127,12 @@ def _pass_start(
 
 
 # Each solver's own name for its time limit in seconds.
-_TIME_LIMIT = {"CLARABEL": "time_limit", "OSQP": "time_limit", "SCS": "time_limit_secs", "GUROBI": "TimeLimit"}
+_TIME_LIMIT = {
+    "CLARABEL": "time_limit",
+    "OSQP": "time_limit",
+    "SCS": "time_limit_secs",
+    "GUROBI": "TimeLimit",
+}
 
 
 def _solve_by_name(problem: cp.Problem, solver: str, time_limit: float | None, infeasible: str) -> Plan:

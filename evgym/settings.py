@@ -1,8 +1,13 @@
 """The base of all settings: frozen, checked at construction, and refusing unknown keys."""
 
-from collections.abc import Mapping
+import copy
+import datetime
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+import numpy as np
 import pydantic
 
 from evgym.errors import InputError, unknown
@@ -15,6 +20,7 @@ class Settings(pydantic.BaseModel):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
+        coerce_numbers_to_str=True,
         arbitrary_types_allowed=True,
         use_attribute_docstrings=True,
     )
@@ -47,3 +53,40 @@ def _explain(fault: Mapping[str, Any]) -> str:
         return f"The setting {where} is missing."
     remedy = fault["msg"].replace("Input should", "it should")
     return f"{where}={fault['input']!r} is not allowed: {remedy}."
+
+
+def parse_assignments(texts: Iterable[str], into: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`key=value` texts as a table. Values read as in TOML, or else as text; dots in a key nest."""
+    table = copy.deepcopy(dict(into or {}))
+    for text in texts:
+        key, equals, raw = (part.strip() for part in text.partition("="))
+        if not (key and equals):
+            raise InputError(f"{text!r} is not of the form key=value.")
+        try:
+            value = tomllib.loads(f"value = {raw}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = None if raw.lower() == "none" else raw
+        *parents, last = key.split(".")
+        level = table
+        for parent in parents:
+            inner = level.get(parent, {})
+            # A preset's name becomes the base of the changes.
+            level[parent] = inner if isinstance(inner, dict) else {"base": inner}
+            level = level[parent]
+        level[last] = value
+    return table
+
+
+def plain(value: Any) -> Any:
+    """Settings in a form that JSON can hold. A table in memory becomes its type's name in angle brackets."""
+    if isinstance(value, pydantic.BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(inner) for inner in value]
+    if isinstance(value, os.PathLike | datetime.date):
+        return str(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"

@@ -1,0 +1,97 @@
+"""Baselines behind Stable-Baselines3's `predict`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from evgym.arrays import Floats32
+from evgym.baselines.base import Baseline
+from evgym.baselines.plan import Plan
+from evgym.envs.simulation import Simulation
+from evgym.errors import InputError, unknown
+from evgym.registry import Task
+
+
+def baselines_of(task: Task) -> Mapping[str, type[Baseline]]:
+    return getattr(task.part("evgym.baselines"), "BASELINES", {})
+
+
+def find_baseline(task: Task, name: str) -> type[Baseline]:
+    baselines = baselines_of(task)
+    if name not in baselines:
+        raise unknown(f"{task.name} policy", name, baselines)
+    return baselines[name]
+
+
+class Seat:
+    """A baseline at one member of a simulation, through all of its episodes."""
+
+    def __init__(self, baseline: type[Baseline], options: Any, simulation: Simulation, member: int) -> None:
+        self._class, self._options = baseline, options
+        self.simulation, self.member = simulation, member
+        self._episode = 0
+
+    @property
+    def player(self) -> Baseline:
+        """The instance that plays the current episode."""
+        simulation, member = self.simulation, self.member
+        if simulation.episodes[member] == 0:
+            raise ResetNeeded("Call the environment's reset() before asking its policy.")
+        if self._episode != simulation.episodes[member]:
+            future = simulation.future(member) if self._class.sees_future else None
+            self._player = self._class(self._options, simulation.known(member), future)
+            self._episode = simulation.episodes[member]
+        return self._player
+
+    def act(self) -> Floats32:
+        simulation = self.simulation
+        if simulation.clock[self.member] == simulation.steps:
+            # Next-step autoreset asks for one more action, and ignores it.
+            return np.zeros(simulation.action_size, dtype=np.float32)
+        return np.clip(self.player.act(simulation.known(self.member)), -1, 1).astype(np.float32)
+
+
+class Policy:
+    """A baseline bound to an environment. It reads what is known there, of which an observation is a digest."""
+
+    def __init__(self, seats: list[Seat]) -> None:
+        self._seats = seats
+
+    @property
+    def plan(self) -> Plan | None:
+        """The current episode's latest plan (in a batch, the first member's); None for a rule."""
+        return self._seats[0].player.plan
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Floats32, None]:
+        batched = np.ndim(observation) == 2
+        if (rows := len(observation) if batched else 1) != len(self._seats):
+            raise InputError(
+                f"This policy was made for {len(self._seats)} environments, but got {rows} observations. "
+                "Call make_policy with the environment that it is to play."
+            )
+        actions = np.stack([seat.act() for seat in self._seats])
+        return (actions if batched else actions[0]), None
+
+
+def make_policy(name: str, env: Any, **options: Any) -> Policy:
+    """A baseline for `env`: a single environment, the native batch, or an in-process vector of singles."""
+    members = [(s, member) for s in _simulations(env) for member in range(s.size)]
+    baseline = find_baseline(members[0][0].task, name)
+    parsed = baseline.options_class.parse(options)
+    return Policy([Seat(baseline, parsed, simulation, member) for simulation, member in members])
+
+
+def _simulations(env: Any) -> list[Simulation]:
+    core = getattr(env, "unwrapped", env)
+    if isinstance(simulation := getattr(core, "simulation", None), Simulation):
+        return [simulation]
+    if hasattr(core, "envs"):
+        return [simulation for inner in core.envs for simulation in _simulations(inner)]
+    raise InputError(
+        f"A baseline needs an evgym environment in this process, not {type(core).__name__}. "
+        "Pass what gym.make or gym.make_vec returned."
+    )

@@ -1,0 +1,184 @@
+"""Regulation's baselines: one model, given different scenarios and attitudes to risk."""
+
+import time
+from abc import abstractmethod
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+from pydantic import PositiveInt
+
+from evgym.arrays import Floats
+from evgym.baselines import risk
+from evgym.baselines.base import Baseline, Budget, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.regulation import replay, robust, scenarios
+from evgym.baselines.regulation.model import Model, value
+from evgym.baselines.solver import solve
+from evgym.envs.regulation import settlement as s
+from evgym.envs.regulation.knowledge import Future, Known
+from evgym.uncertainty.tail import cvar
+
+
+class ForecastOptions(ScenarioOptions):
+    cohorts: PositiveInt = 30
+    """Groups of like vehicles."""
+
+
+class StochasticOptions(ScenarioOptions):
+    scenarios: PositiveInt = 8
+    """Fleets, each with a day's calls. Each meets the prices of up to 28 past days."""
+    cohorts: PositiveInt = 12
+    """Groups of like vehicles in each fleet."""
+
+
+class CvarOptions(StochasticOptions, RiskOptions):
+    pass
+
+
+class RobustOptions(ForecastOptions):
+    budget: Budget = 0.5
+    """The share of the uncertain terms that may take their worst value."""
+    price_budget: Budget | None = None
+    """Instead of `budget`, for capacity prices."""
+    deployment_budget: Budget | None = None
+    """Instead of `budget`, for the called shares."""
+
+
+class MpcOptions(StochasticOptions):
+    scenarios: PositiveInt = 4
+    """Fleets, each with a day's calls."""
+
+
+class OracleOptions(SolverOptions):
+    cohorts: PositiveInt = 1000
+    """A larger fleet is merged into this many groups. The bound stays true, but is no longer reached."""
+
+
+class Rule(Baseline):
+    """Charges on arrival, and sells nothing."""
+
+    def act(self, known: Known) -> Floats:
+        action = np.ones(s.BID_SIZE + known.settings.vehicles * (known.settings.control == "vehicle"))
+        action[s.UP : s.BID_SIZE] = -1
+        return action
+
+
+class Planner(Baseline):
+    """Solves the model, and bids its schedule."""
+
+    @abstractmethod
+    def scenarios(self, known: Known) -> scenarios.Scenarios: ...
+
+    def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
+        return model.mean_profit(), []
+
+    def begin(self, known: Known) -> None:
+        began = time.perf_counter()
+        self.model = model = Model(self.scenarios(known), known.terms, known.traded)
+        objective, rows = self.objective(known, model)
+        problem = cp.Problem(cp.Maximize(objective), model.constraints + rows)
+        plan = solve(problem, solver=self.options.solver, time_limit=self.options.time_limit)
+        self.bids, self.first_hour = model.bids(), known.hour
+        profits = value(model.profits())
+        self.plan = replace(
+            plan,
+            mean=float(model.probability @ profits),
+            cvar=cvar(profits, getattr(self.options, "alpha", 0.95), model.probability),
+            settled=self.settled(known),
+            seconds=time.perf_counter() - began,
+        )
+
+    def settled(self, known: Known) -> float | None:
+        if known.hour > 0:
+            return None
+        return replay.settled(self.bids, self.model.scenarios, known.settings.vehicles, known.terms)
+
+    def act(self, known: Known) -> Floats:
+        action = s.encode(self.bids[known.hour - self.first_hour], known.full_kw)
+        return np.append(action, self.wishes(known)) if known.settings.control == "vehicle" else action
+
+    def wishes(self, known: Known) -> Floats:
+        # A plan over cohorts of imagined vehicles says nothing of real ones: share pro rata.
+        return np.zeros(known.settings.vehicles)
+
+
+class Deterministic(Planner):
+    """Takes the forecast for the truth."""
+
+    options_class = ForecastOptions
+
+    def scenarios(self, known: Known) -> scenarios.Scenarios:
+        return scenarios.forecast(known, self.options.cohorts, self.options.seed)
+
+
+class Stochastic(Planner):
+    """Maximises the mean profit over fleets, calls and prices, with the penalty for unbacked capacity."""
+
+    options_class = StochasticOptions
+
+    def scenarios(self, known: Known) -> scenarios.Scenarios:
+        return scenarios.sampled(known, self.options.scenarios, self.options.cohorts, self.options.seed)
+
+
+class Cvar(Stochastic):
+    """Maximises mean + beta·CVaR over the same scenarios."""
+
+    options_class = CvarOptions
+
+    def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
+        tail = risk.cvar(model.profits(), model.probability, self.options.alpha)
+        return model.mean_profit() + self.options.beta * tail, []
+
+
+class Robust(Deterministic):
+    """Maximises the worst profit while a budget of prices and calls go wrong."""
+
+    options_class = RobustOptions
+
+    def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
+        own = self.options.price_budget, self.options.deployment_budget
+        budgets = (self.options.budget if budget is None else budget for budget in own)
+        return robust.worst_case(model, robust.intervals(known, model), *budgets)
+
+
+class Mpc(Stochastic):
+    """Plans again whenever it learns something: each hour at the hour-ahead gate, never at the day-ahead one."""
+
+    options_class = MpcOptions
+
+    def act(self, known: Known) -> Floats:
+        if known.present is not None and known.hour > self.first_hour:
+            self.begin(known)
+        return super().act(known)
+
+
+class Oracle(Planner):
+    """Knows the day's prices, calls and vehicles, and charges each vehicle as it likes."""
+
+    options_class = OracleOptions
+    sees_future = True
+    scored_with = {"control": "vehicle"}  # noqa: RUF012
+    future: Future
+
+    def scenarios(self, known: Known) -> scenarios.Scenarios:
+        return scenarios.realised(known, self.future, self.options.cohorts)
+
+    def settled(self, known: Known) -> None:
+        return None
+
+    def begin(self, known: Known) -> None:
+        super().begin(replace(known, hour=0))
+        assert self.plan is not None
+        vehicles = self.future.vehicles
+        settled, draws = replay.replay(self.bids, vehicles, self.future.market, known.terms)
+        if known.settings.vehicles > self.options.cohorts:
+            self.plan = replace(self.plan, status="feasible", objective=settled, mean=settled, cvar=settled)
+        else:
+            draws = self.model.charging.cohort_draws().T
+        if known.settings.control == "vehicle":
+            self._wishes = replay.wishes(draws, vehicles, known.terms.protect)
+        else:
+            self.plan = replace(self.plan, settled=settled)
+
+    def wishes(self, known: Known) -> Floats:
+        return self._wishes[known.hour]

@@ -1,0 +1,109 @@
+"""What can be scored: baselines, run folders, and a user's own policies."""
+
+import os
+import pkgutil
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from evgym.baselines.policy import Policy, baselines_of, make_policy
+from evgym.envs.simulation import Simulation
+from evgym.envs.single import SingleEnv
+from evgym.errors import InputError, unknown
+from evgym.registry import Task
+from evgym.settings import parse_assignments
+from evgym.training.agent import Agent, load_agent
+
+Kind = Literal["rule", "optimiser", "oracle", "agent"]
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A policy in a form that can be sent to another process."""
+
+    kind: Kind
+    source: Any
+    """A baseline's name, `module:name`, or the policy itself."""
+    options: dict[str, Any] = field(default_factory=dict)
+    scored_with: dict[str, Any] = field(default_factory=dict)
+    folder: str = field(default_factory=os.getcwd)
+    """Where a user's module may lie."""
+
+    def seat(self, env: SingleEnv) -> tuple[Callable[[Any], Any], Policy | None]:
+        """A function from observation to action, and the baseline behind it if there is one."""
+        if self.kind != "agent":
+            baseline = make_policy(self.source, env, **self.options)
+            return lambda observation: baseline.predict(observation)[0], baseline
+        policy = _imported(self.source, self.folder) if isinstance(self.source, str) else self.source
+        if hasattr(policy, "predict"):
+            return lambda observation: policy.predict(observation, deterministic=True)[0], None
+        return policy, None
+
+
+def enter(policy: Any, simulation: Simulation) -> Entrant:
+    """Check a policy before any long work.
+
+    It is `baseline`, `baseline:key=value,…`, a run folder, `module:name`, something with `predict`, or a function.
+    """
+    task = simulation.task
+    if isinstance(policy, str):
+        name, _, options = policy.partition(":")
+        if name in baselines_of(task):
+            return _baseline(task, name, options)
+    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
+        policy = load_agent(policy)
+    if isinstance(policy, Policy):
+        raise InputError(
+            'A baseline is bound to its environment. Give its name instead, as "robust:budget=0.5".'
+        )
+    if isinstance(policy, Agent):
+        _check_fit(policy, simulation)
+    found = policy
+    if isinstance(policy, str):
+        if not re.fullmatch(r"[\w.]+:[\w.]+", policy):
+            error = unknown("policy", policy.partition(":")[0], baselines_of(task))
+            raise InputError(f"{error} A run folder or module:function also serves.")
+        found = _imported(policy, os.getcwd())
+    if not (callable(found) or hasattr(found, "predict")):
+        raise InputError(
+            f"{policy!r} is not a policy. Give a function of the observation, or something with predict()."
+        )
+    return Entrant("agent", policy)
+
+
+def _baseline(task: Task, name: str, text: str) -> Entrant:
+    baseline = baselines_of(task)[name]
+    options = parse_assignments(re.split(r",(?![^\[]*\])", text) if text else [])
+    try:
+        baseline.options_class.parse(options)
+    except InputError as error:
+        raise InputError(f"Policy {name}: {error}") from None
+    kind: Kind = "oracle" if baseline.sees_future else "rule" if name == "rule" else "optimiser"
+    return Entrant(kind, name, options, baseline.scored_with)
+
+
+def _check_fit(agent: Agent, simulation: Simulation) -> None:
+    sizes = len(agent.mean), len(agent.biases[-1])
+    if agent.run["env"] != simulation.task.id or sizes != (
+        simulation.observation_size,
+        simulation.action_size,
+    ):
+        raise InputError(
+            f"The agent does not fit this environment: it was trained on {agent.run['env']} with the settings "
+            f"{agent.run['settings']}. Give those that shape its observations and actions."
+        )
+
+
+def _imported(name: str, folder: str) -> Any:
+    if folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"Cannot load the policy {name}: {error}. Give module:function, for a module that is installed "
+            "or lies in this folder."
+        ) from None

@@ -1,0 +1,75 @@
+"""Playing episodes. This is what a worker process runs."""
+
+import logging
+import os
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evgym.arrays import Floats
+from evgym.baselines.plan import Plan
+from evgym.envs.single import SingleEnv
+from evgym.evaluation.entrants import Entrant
+
+
+@dataclass(frozen=True)
+class Episode:
+    seed: int
+    day: str | None
+    profit: float
+    ledger: dict[str, float]
+    metrics: dict[str, float]
+    seconds: float
+    """Spent deciding, without the simulation."""
+    plan: Plan | None
+    """The first one."""
+    actions: Floats | None
+    """Kept for the episode that reports draw."""
+
+
+def environment(task: str, settings: Mapping[str, Any], entrant: Entrant) -> SingleEnv:
+    return SingleEnv(task, **{**settings, **entrant.scored_with})
+
+
+def play_one(
+    env: SingleEnv, entrant: Entrant, seed: int, day: str | None = None, keep: bool = False
+) -> Episode:
+    simulation = env.simulation
+    act, baseline = entrant.seat(env)
+    observation, start = env.reset(seed=seed, options=None if day is None else {"day": day})
+    ledger, metrics = np.zeros(len(simulation.ledger_names)), np.zeros(len(simulation.metric_names))
+    seconds, plan, actions = 0.0, None, []
+    for step in range(simulation.steps):
+        began = time.perf_counter()
+        action = act(observation)
+        seconds += time.perf_counter() - began
+        if step == 0 and baseline is not None:
+            plan = baseline.plan
+        observation = env.step(action)[0]
+        ledger += simulation.ledger[0]
+        metrics += simulation.metrics[0]
+        if keep:
+            actions.append(np.array(action, dtype=float))
+    return Episode(
+        seed=seed,
+        day=start.get("day"),
+        profit=float(ledger.sum()),
+        ledger=dict(zip(simulation.ledger_names, ledger.tolist(), strict=True)),
+        metrics=dict(zip(simulation.metric_names, metrics.tolist(), strict=True)),
+        seconds=seconds,
+        plan=plan,
+        actions=np.array(actions) if keep else None,
+    )
+
+
+def play(
+    task: str, settings: Mapping[str, Any], entrant: Entrant, seeds: Sequence[int], keep: int, parent: int
+) -> list[Episode]:
+    """`keep` is the seed whose actions to keep, and `parent` the process that asked."""
+    if os.getpid() != parent:
+        logging.getLogger("evgym").setLevel(logging.ERROR)  # The parent has given the notices.
+    env = environment(task, settings, entrant)
+    return [play_one(env, entrant, seed, keep=seed == keep) for seed in seeds]

@@ -1,0 +1,45 @@
+"""A policy's bids for one day."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from evgym.envs.simulation import build
+from evgym.errors import InputError, notice
+from evgym.evaluation.entrants import enter
+from evgym.evaluation.episodes import environment, play_one
+from evgym.registry import find_task
+from evgym.settings import plain
+from evgym.uncertainty.history import NEXT
+
+
+def plan_day(
+    env: str, policy: str, settings: Mapping[str, Any], day: str | None, seed: int
+) -> dict[str, Any]:
+    """For `day`, or else the day after the prices end."""
+    if seed < 0:
+        raise InputError(f"seed={seed} is not allowed: it should be 0 or more.")
+    task = find_task(env)
+    has_days = "split" in task.load().settings_class.model_fields
+    settings = ({"split": "all"} if has_days else {}) | dict(settings)
+    simulation = build(task.name, settings)
+    entrant = enter(policy, simulation)
+    if (history := simulation.history) is not None:
+        day = day or NEXT
+        if entrant.kind == "oracle" and history.find(day) == history.days:
+            raise InputError("The oracle needs the day's real prices. Give a --day within the data.")
+        if simulation.settings.prices is None:
+            notice("These bids are for the synthetic world. Give --prices to plan on your own.")
+    if getattr(simulation.settings, "gate", None) == "hour_ahead":
+        notice("Hour-ahead bids answer the fleet as it comes, so these hold for one simulated fleet only.")
+
+    playing = environment(task.name, settings, entrant)
+    episode = play_one(playing, entrant, seed, day)
+    columns = playing.simulation.schedule(0)
+    rounded = [
+        [round(c, 6) + 0.0 if isinstance(c, float) else c for c in plain(list(cells))]
+        for cells in columns.values()
+    ]
+    plan = episode.plan and plain(asdict(episode.plan))
+    bids = [dict(zip(columns, row, strict=True)) for row in zip(*rounded, strict=True)]
+    return {"env": task.id, "policy": policy, "day": episode.day, "plan": plan, "bids": bids}

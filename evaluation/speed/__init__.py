@@ -1,0 +1,1 @@
+"""The speed benchmark. Each other module here is a section, with `measure(bench)` yielding `Measurement`s."""

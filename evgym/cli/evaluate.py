@@ -1,0 +1,57 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from evgym.cli import options as o
+from evgym.files import claim_folder
+from evgym.registry import find_task
+
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        help="A baseline such as cvar:alpha=0.9,beta=2, a run folder, or module:function; repeatable. "
+        "By default, every baseline.",
+    ),
+]
+
+
+@o.with_settings
+def command(
+    settings: dict[str, Any],
+    env: o.Env,
+    policies: Policies = None,
+    episodes: o.Episodes = None,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = -1,
+    score: Annotated[
+        bool, typer.Option(help="Also play rule and oracle, which set the score's scale.")
+    ] = True,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Score policies on the same held-out episodes. With --out, write JSON, CSV and an HTML report."""
+    from evgym.baselines.policy import baselines_of
+    from evgym.evaluation import evaluate
+
+    o.check_settings(env, settings)
+    if out is not None:
+        claim_folder(out, overwrite)
+    chosen = policies or list(baselines_of(find_task(env)))
+    results = evaluate(
+        env, chosen, episodes=episodes, seed=seed, jobs=jobs, score=score, progress=True, **settings
+    )
+    present(results, out, json)
+
+
+def present(results: Any, out: Path | None, json: bool) -> None:
+    from evgym.evaluation import tables
+
+    if json:
+        o.print_json(results.to_dict())
+    else:
+        print(f"{results}\n\n{tables.as_text(tables.ledger(results.to_dict()))}")
+    if out is not None:
+        o.tell(f"\nReport: {results.save(out, overwrite=True)}")

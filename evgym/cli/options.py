@@ -1,0 +1,106 @@
+"""The options that commands share."""
+
+import functools
+import inspect
+import json
+import sys
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from evgym.errors import InputError
+from evgym.settings import parse_assignments
+
+Env = Annotated[
+    str, typer.Argument(metavar="ENV", help="An environment's id or short name; see `evgym list`.")
+]
+Episodes = Annotated[int | None, typer.Option(help="How many episodes to play.", show_default=False)]
+Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
+Jobs = Annotated[int, typer.Option(help="Processes; -1 is one per core. It never changes a result.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder to write into.", show_default=False)
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run left in --out.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Steps = Annotated[int | None, typer.Option(help="Training steps; by default the environment's tuned number.")]
+Hyper = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="A hyperparameter; repeatable.")]
+
+
+def gather(
+    prices: Annotated[list[Path] | None, typer.Option(help="A price file or folder; repeatable.")] = None,
+    sessions: Annotated[list[Path] | None, typer.Option(help="A charging log; repeatable.")] = None,
+    node: Annotated[str | None, typer.Option(help="The location, where prices hold several.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="The files' local clock, such as Europe/Oslo.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=HEADER", help="Where a tidy column is; repeatable.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting; repeatable.")
+    ] = None,
+    config: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A table of settings.")] = None,
+) -> dict[str, Any]:
+    """An environment's settings: the config file's, then --set, then the named options."""
+    settings = parse_assignments(assignments or [], into=_read_config(config) if config else None)
+    named = {"prices": prices and list(map(str, prices)), "sessions": sessions and list(map(str, sessions))}
+    settings |= {key: value for key, value in (named | {"node": node, "timezone": timezone}).items() if value}
+    for text in column or []:
+        name, equals, header = text.partition("=")
+        if not equals:
+            raise InputError(f'--column {text} is not of the form NAME=HEADER, such as energy_da="My price".')
+        settings.setdefault("columns", {})[name.strip()] = header
+    return settings
+
+
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `gather` in place of its first parameter, which receives their result."""
+    own, shared = (list(inspect.signature(f).parameters.values()) for f in (command, gather))
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        command(gather(**{parameter.name: values.pop(parameter.name) for parameter in shared}), **values)
+
+    parameters = own[1:] + shared
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def check_settings(env: str, settings: dict[str, Any]) -> None:
+    """Refuse bad settings before they are passed as keywords, where one might be taken for an argument."""
+    from evgym.registry import find_task
+
+    find_task(env).load().settings_class.parse(settings)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def tell(message: str) -> None:
+    """Anything but a result goes to stderr."""
+    print(message, file=sys.stderr)
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        settings = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of --config.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+    def beside(value: Any) -> Any:
+        if isinstance(value, list):
+            return [beside(inner) for inner in value]
+        return (
+            str(path.parent / value) if isinstance(value, str) and (path.parent / value).exists() else value
+        )
+
+    return {key: beside(v) if key in ("prices", "sessions", "network") else v for key, v in settings.items()}

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from evgym.cli import options as o
+from evgym.errors import InputError
+from evgym.files import write_atomically
+
+
+@o.with_settings
+def command(
+    settings: dict[str, Any],
+    env: o.Env,
+    policy: Annotated[str, typer.Option(help="A baseline, a run folder, or module:function.")],
+    day: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="By default the day after the data.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The episode's seed, for bids that answer what happens.")] = 0,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the bids here instead.")] = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Print a policy's bids for a day, as CSV in MW."""
+    import json as json_module
+
+    from evgym.evaluation.planning import plan_day
+    from evgym.evaluation.tables import as_csv
+
+    if out is not None and out.exists() and not overwrite:
+        raise InputError(f"{out} exists. Choose another --out, or pass --overwrite.")
+    planned = plan_day(env, policy, settings, day, seed)
+    text = json_module.dumps(planned, indent=2) + "\n" if json else as_csv(planned["bids"])
+    if out is None:
+        print(text, end="")
+    else:
+        write_atomically(out, text)
+    if plan := planned["plan"]:
+        bound = "none" if plan["bound"] is None else f"{plan['bound']:,.2f}"
+        o.tell(
+            f"{policy}: {plan['status']}, objective {plan['objective']:,.2f}, bound {bound}, {plan['seconds']:.2f} s"
+        )

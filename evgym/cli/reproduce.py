@@ -1,0 +1,38 @@
+from typing import Annotated, Any
+
+import typer
+
+from evgym.cli import options as o
+from evgym.files import claim_folder, fresh_folder
+
+
+@o.with_settings
+def command(
+    settings: dict[str, Any],
+    paper: Annotated[str, typer.Argument(help="Such as lotfi2024; `evgym list` names each environment's.")],
+    full: Annotated[
+        bool, typer.Option("--full", help="Use the paper's sizes, which may take many minutes.")
+    ] = False,
+    episodes: o.Episodes = None,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = -1,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Run a paper's case study, and set its figures beside ours."""
+    from evgym.evaluation.papers.study import Study, find_paper
+    from evgym.evaluation.runner import check_counts
+    from evgym.evaluation.tables import as_text
+
+    module = find_paper(paper)
+    check_counts(episodes, seed, jobs)
+    if out is not None:
+        claim_folder(out, overwrite)
+    study = Study(settings, episodes, seed, jobs, full, progress=True)
+    found = module.reproduce(study)
+    if json:
+        o.print_json(found.to_dict(paper))
+    else:
+        print(as_text(found.table()))
+    o.tell(f"\nReport: {found.save(out or fresh_folder(paper), paper, study)}")

@@ -1,0 +1,44 @@
+"""Rendering for both Gymnasium classes. Matplotlib loads only when a picture is asked for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from evgym.envs.simulation import Simulation
+from evgym.errors import unknown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}
+
+
+def check_mode(mode: str | None) -> str | None:
+    if mode is not None and mode not in METADATA["render_modes"]:
+        raise unknown("render_mode", mode, METADATA["render_modes"])
+    return mode
+
+
+def picture(simulation: Simulation, member: int) -> Figure:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 6.4), dpi=100, layout="constrained")
+    simulation.draw(member, figure)
+    return figure
+
+
+def render(simulation: Simulation, member: int, mode: str | None) -> Any:
+    if mode is None:
+        return None
+    if simulation.episodes[member] == 0:
+        raise ResetNeeded("Call reset() before render().")
+    if mode == "ansi":
+        return simulation.describe(member)
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(picture(simulation, member))
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3].copy()

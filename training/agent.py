@@ -1,0 +1,72 @@
+"""A trained policy as plain arrays. It decides with NumPy alone, so using one needs no torch."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from evgym.arrays import Floats32
+from evgym.errors import InputError
+from evgym.training import folder
+
+_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """A multilayer perceptron on normalised observations."""
+
+    mean: Floats32
+    scale: Floats32
+    weights: tuple[Floats32, ...]
+    """[input, output] for each layer."""
+    biases: tuple[Floats32, ...]
+    activations: tuple[str, ...]
+    run: dict[str, Any] = field(default_factory=dict)
+    """The content of `run.json`."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Floats32, None]:
+        """The action for one observation or a batch. It is always the deterministic one."""
+        x = np.asarray(observation, dtype=np.float32)
+        if x.shape[-1:] != self.mean.shape:
+            raise InputError(
+                f"This agent takes observations of size {len(self.mean)}, not {x.shape}. Use the environment "
+                f"that it was trained on: {self.run.get('env')} with {self.run.get('settings')}."
+            )
+        x = (x - self.mean) / self.scale
+        for weight, bias, activation in zip(self.weights, self.biases, self.activations, strict=True):
+            x = _ACTIVATIONS[activation](x @ weight + bias)
+        return x, None
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"mean": self.mean, "scale": self.scale, "activations": np.array(self.activations)}
+        for layer, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            arrays |= {f"weight{layer}": weight, f"bias{layer}": bias}
+        return arrays
+
+    @classmethod
+    def _from_arrays(cls, arrays: Mapping[str, np.ndarray], run: dict[str, Any]) -> Self:
+        layers = range(len(arrays["activations"]))
+        weights, biases = (tuple(arrays[f"{name}{k}"] for k in layers) for name in ("weight", "bias"))
+        return cls(
+            arrays["mean"], arrays["scale"], weights, biases, tuple(arrays["activations"].tolist()), run
+        )
+
+
+def load_agent(path: str | os.PathLike[str]) -> Agent:
+    """The agent of a run folder: its best checkpoint on the validation episodes. Nothing is unpickled."""
+    path = Path(path)
+    run = folder.read_run(path)
+    arrays = folder.read_arrays(path / folder.AGENT)
+    try:
+        agent = Agent._from_arrays(arrays, run)
+        if not np.isfinite(agent.predict(agent.mean)[0]).all():
+            raise ValueError
+    except (KeyError, TypeError, ValueError):
+        raise folder.damaged(path / folder.AGENT, "it does not hold a whole network") from None
+    return agent

@@ -1,0 +1,76 @@
+"""The files of a run folder. docs/training.md describes them."""
+
+import io
+import json
+import shutil
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evgym.errors import InputError
+from evgym.files import write_atomically
+
+FORMAT = 1
+RUN, AGENT, CHECKPOINT, LOGS = "run.json", "agent.npz", "checkpoint.npz", "logs"
+_KEYS = {"env": str, "algo": str, "seed": int, "settings": dict, "hyperparameters": dict, "data": dict}
+_REMEDIES = {
+    AGENT: "`evgym train --resume` writes it again from the last checkpoint.",
+    CHECKPOINT: "Restore it from a copy, or delete it to make --resume start over.",
+    RUN: "Restore it from a copy, or train again into another folder.",
+}
+
+
+def damaged(file: Path, cause: str) -> InputError:
+    return InputError(f"The run folder is damaged: {file} cannot be used, as {cause}. {_REMEDIES[file.name]}")
+
+
+def write_run(folder: Path, run: Mapping[str, Any]) -> None:
+    write_atomically(folder / RUN, json.dumps({"format": FORMAT, **run}, indent=2) + "\n")
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    file = folder / RUN
+    if not file.is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {RUN}. Give one that `evgym train` wrote.")
+    try:
+        run = json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        raise damaged(file, "it is not JSON") from None
+    if not isinstance(run, dict) or not isinstance(run.get("format"), int):
+        raise damaged(file, "it has no format number")
+    if run["format"] > FORMAT:
+        raise InputError(
+            f"{folder} has format {run['format']}, and this evgym reads {FORMAT}. Upgrade evgym."
+        )
+    for key, kind in _KEYS.items():
+        if not isinstance(run.get(key), kind):
+            raise damaged(file, f"its {key!r} is missing or of the wrong kind")
+    return run
+
+
+def write_arrays(file: Path, arrays: Mapping[str, Any]) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    write_atomically(file, buffer.getvalue())
+
+
+def read_arrays(file: Path) -> dict[str, np.ndarray]:
+    if not file.is_file():
+        raise damaged(file, "it is missing")
+    try:
+        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+            return dict(archive)
+    except (OSError, ValueError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise damaged(file, "it is cut short or is not an archive of arrays") from None
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run's files, and nothing else."""
+    if (folder / RUN).exists():
+        shutil.rmtree(folder / LOGS, ignore_errors=True)
+    for name in (CHECKPOINT, AGENT, RUN):
+        (folder / name).unlink(missing_ok=True)

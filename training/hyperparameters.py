@@ -1,0 +1,65 @@
+"""Each algorithm's hyperparameters. `defaults/NAME.toml` holds an environment's tuned changes to them."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from typing import Annotated, Any
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from evgym.errors import unknown
+from evgym.registry import Task
+from evgym.settings import Settings
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Hyperparameters(Settings):
+    """Fields that are not described are Stable-Baselines3's."""
+
+    steps: PositiveInt = 2_000_000
+    num_envs: PositiveInt = 256
+    hidden: tuple[PositiveInt, ...] = (64, 64)
+    """The layers' widths."""
+    learning_rate: PositiveFloat = 1e-3
+    """At the start. It falls linearly to a twentieth."""
+    gamma: Share = 1.0
+    shaping: bool = True
+    """Whether to learn from the environment's shaped reward, where it has one."""
+    reward_factor: PositiveFloat = 1.0
+    checkpoints: PositiveInt = 20
+    """How often in the run the agent is validated and saved."""
+    validation_episodes: PositiveInt = 256
+
+
+class Ppo(Hyperparameters):
+    n_steps: PositiveInt | None = None
+    """By default one episode."""
+    batch_size: Annotated[int, Field(ge=2)] = 1024
+    n_epochs: PositiveInt = 4
+    gae_lambda: Share = 0.9
+    clip_range: PositiveFloat = 0.2
+    ent_coef: NonNegativeFloat = 0.0
+    log_std_init: float = -1.0
+
+
+class Sac(Hyperparameters):
+    steps: PositiveInt = 200_000
+    num_envs: PositiveInt = 32
+    batch_size: PositiveInt = 256
+    buffer_size: PositiveInt = 200_000
+    learning_starts: NonNegativeInt = 5_000
+    gradient_steps: PositiveInt = 2
+    tau: Share = 0.02
+    ent_coef: PositiveFloat | Annotated[str, Field(pattern=r"^auto(_[0-9.]+)?$")] = "auto_0.05"
+
+
+ALGORITHMS: dict[str, type[Hyperparameters]] = {"ppo": Ppo, "sac": Sac}
+
+
+def hyperparameters_for(task: Task, algo: str, changes: Mapping[str, Any]) -> Hyperparameters:
+    if algo not in ALGORITHMS:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    file = resources.files("evgym.training") / "defaults" / f"{task.name}.toml"
+    tuned = tomllib.loads(file.read_text(encoding="utf-8")).get(algo, {}) if file.is_file() else {}
+    return ALGORITHMS[algo].parse({**tuned, **changes})

@@ -1,0 +1,124 @@
+"""Starting and resuming runs. Torch loads only once the request has been found sound."""
+
+import os
+import platform
+import tempfile
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from evgym.envs.simulation import build
+from evgym.errors import InputError
+from evgym.files import claim_folder
+from evgym.registry import find_task
+from evgym.settings import plain
+from evgym.training import folder
+from evgym.training.agent import Agent, load_agent
+from evgym.training.hyperparameters import hyperparameters_for
+
+_PACKAGES = ("evgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_FILES = ("prices", "sessions", "network")
+
+
+def train(
+    env: str,
+    *,
+    algo: str | None = None,
+    steps: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    hyperparameters: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Agent:
+    """Train on the `train` split, and return the checkpoint that did best on `validation`.
+
+    `env` is an id or a short name, and `settings` are its settings. `algo` is "ppo" (the default) or "sac".
+    `out` is the run folder; without one nothing is kept. With `resume`, whatever is left out is as that run had it.
+    """
+    if out is None:
+        if resume:
+            raise InputError("There is nothing to resume without a run folder. Give it as --out.")
+        with tempfile.TemporaryDirectory() as scratch:
+            arguments: dict[str, Any] = {"algo": algo, "steps": steps, "seed": seed, "progress": progress}
+            return train(env, out=scratch, hyperparameters=hyperparameters, **arguments, **settings)
+    if resume and overwrite:
+        raise InputError("--resume goes on with a run, and --overwrite replaces it. Give only one.")
+
+    path, task = Path(out), find_task(env)
+    earlier = folder.read_run(path) if resume else {}
+    settings = earlier.get("settings", {}) | _with_full_paths(settings)
+    changes = {**earlier.get("hyperparameters", {}), **(hyperparameters or {})}
+    algo = (algo or earlier.get("algo", "ppo")).lower()
+    seed = earlier.get("seed", 0) if seed is None else seed
+    if resume:
+        _check_same(path, earlier, {"env": task.id, "algo": algo, "seed": seed})
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"seed={seed!r} is not allowed: it should be a whole number, 0 or more.")
+    if settings.get("split", "train") != "train":
+        raise InputError(
+            "Training uses the train split and validates on the next. Move them with split_dates."
+        )
+    hyper = hyperparameters_for(task, algo, changes | ({} if steps is None else {"steps": steps}))
+
+    training = build(task.name, settings, hyper.num_envs)
+    held_out = {"split": "validation"} if "split" in training.settings_class.model_fields else {}
+    validation = build(task.name, settings | held_out, hyper.validation_episodes)
+    run = {
+        "env": task.id,
+        "algo": algo,
+        "seed": seed,
+        "settings": plain(settings),
+        "hyperparameters": plain(hyper),
+        "data": training.hashes,
+        "versions": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _PACKAGES},
+    }
+    if resume:
+        _check_same_world(path, earlier, run, training.settings)
+    else:
+        folder.clear(claim_folder(path, overwrite, ", go on with --resume"))
+    folder.write_run(path, earlier | run)
+
+    from evgym.training.loop import Trainer
+
+    Trainer(path, run, hyper, training, validation).train(progress)
+    return load_agent(path)
+
+
+def _with_full_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """So that a run can be resumed from another folder."""
+
+    def full(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [full(inner) for inner in value]
+        is_file = isinstance(value, str | os.PathLike) and os.path.exists(value)
+        return os.path.abspath(value) if is_file else value
+
+    return {key: full(value) if key in _FILES else value for key, value in settings.items()}
+
+
+def _check_same(path: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    for key, value in now.items():
+        if earlier.get(key) != value:
+            raise InputError(
+                f"{path} was trained with {key}={earlier.get(key)!r}, not {value!r}. "
+                "Leave that out to resume, or train into another folder."
+            )
+
+
+def _check_same_world(path: Path, earlier: Mapping[str, Any], run: Mapping[str, Any], settings: Any) -> None:
+    """Files may have moved, and the run may be made longer. Nothing else may change."""
+    if sorted(earlier["data"].values()) != sorted(run["data"].values()):
+        raise InputError(
+            f"The data differ from those that {path} was trained on ({', '.join(earlier['data']) or 'built-in'}). "
+            "Give the same files, or train into another folder."
+        )
+    before = type(settings).parse({k: v for k, v in earlier["settings"].items() if k not in _FILES})
+    keys = [key for key in run["settings"] if key not in _FILES]
+    _check_same(path, *({key: getattr(version, key) for key in keys} for version in (before, settings)))
+    kept = {key: run["hyperparameters"][key] for key in earlier["hyperparameters"] if key != "steps"}
+    _check_same(path, earlier["hyperparameters"], kept)
