@@ -6,7 +6,7 @@ from evgym.data.options import DataSettings
 from evgym.data.tables import PriceTable, SessionTable
 from evgym.errors import InputError
 
-__all__ = ["PriceTable", "SessionTable", "read_prices", "read_sessions"]
+__all__ = ["read_prices", "read_sessions"]
 
 
 def read_prices(source: Any, **options: Any) -> PriceTable:

@@ -1,8 +1,7 @@
 import json
 
 import pytest
-
-from evgym.cli import main
+from commands import refused, run
 
 PRICES = "Zeit;Zone;Mein Wert\n15.01.2024 00:00;A;10,5\n15.01.2024 02:00;A;30\n15.01.2024 00:00;B;99\n"
 PRICE_OPTIONS = ["--timezone", "Europe/Berlin", "--node", "A", "--column", "energy_da=Mein Wert"]
@@ -14,25 +13,18 @@ TIDY_PRICES = """time,energy_da
 SESSIONS = "start,end,kWh\n01/02/2024 18:00,02/02/2024 07:00,12.5\n02/02/2024 18:00,02/02/2024 19:00,0\n"
 
 
-@pytest.fixture
-def evgym(capsys, tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "prices.csv").write_text(PRICES)
     (tmp_path / "log.csv").write_text(SESSIONS)
 
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main(arguments)
-        return ending.value.code, *capsys.readouterr()
 
-    return run
-
-
-def test_prices_go_to_stdout_and_the_summary_to_stderr(evgym, tmp_path):
-    code, out, err = evgym(
-        "prices", "prices.csv", *PRICE_OPTIONS, "--set", "price_unit=EUR/MWh", "--plot", "p.png"
+def test_prices_go_to_stdout_and_the_summary_to_stderr(capsys, tmp_path):
+    printed = run(
+        capsys, "prices", "prices.csv", *PRICE_OPTIONS, "--set", "price_unit=EUR/MWh", "--plot", "p.png"
     )
-    assert (code, out) == (0, TIDY_PRICES)
+    assert printed.out == TIDY_PRICES
     for fact in (
         "plain table",
         "3 hours",
@@ -42,25 +34,23 @@ def test_prices_go_to_stdout_and_the_summary_to_stderr(evgym, tmp_path):
         "min 10.50",
         "max 30.00",
     ):
-        assert fact in err
+        assert fact in printed.err
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_tidy_output_reads_back_the_same_and_is_not_overwritten(evgym):
-    assert evgym("prices", "prices.csv", *PRICE_OPTIONS, "--out", "tidy.csv")[:2] == (0, "")
-    assert evgym("prices", "tidy.csv")[:2] == (0, TIDY_PRICES)
-    assert evgym("prices", "tidy.csv", "--out", "tidy.csv")[0] == 2
-    assert json.loads(evgym("prices", "tidy.csv", "--json")[1])[1] == {
-        "time": "2024-01-15T01:00:00+01:00",
-        "energy_da": None,
-    }
+def test_the_tidy_output_reads_back_the_same_and_is_not_overwritten(capsys):
+    assert run(capsys, "prices", "prices.csv", *PRICE_OPTIONS, "--out", "tidy.csv").out == ""
+    assert run(capsys, "prices", "tidy.csv").out == TIDY_PRICES
+    assert "--overwrite" in refused(capsys, "prices", "tidy.csv", "--out", "tidy.csv")
+    rows = json.loads(run(capsys, "prices", "tidy.csv", "--json").out)
+    assert rows[1] == {"time": "2024-01-15T01:00:00+01:00", "energy_da": None}
 
 
-def test_sessions_with_an_environments_config(evgym, tmp_path):
+def test_sessions_with_an_environments_config(capsys, tmp_path):
     (tmp_path / "world.toml").write_text('sessions = "log.csv"\ndate_order = "dmy"\nvehicles = 10\n')
-    code, out, err = evgym("sessions", "--config", "world.toml", "--timezone", "UTC", "--plot", "s.svg")
-    assert (code, out.splitlines()[1:]) == (0, ["2024-02-01T18:00:00+00:00,2024-02-02T07:00:00+00:00,12.5"])
-    assert "2 read, 1 usable, 1 left out" in err
+    printed = run(capsys, "sessions", "--config", "world.toml", "--timezone", "UTC", "--plot", "s.svg")
+    assert printed.out.splitlines()[1:] == ["2024-02-01T18:00:00+00:00,2024-02-02T07:00:00+00:00,12.5"]
+    assert "2 read, 1 usable, 1 left out" in printed.err
     assert "<svg" in (tmp_path / "s.svg").read_text()
 
 
@@ -75,7 +65,5 @@ def test_sessions_with_an_environments_config(evgym, tmp_path):
         (["sessions", "log.csv", "--timezone", "UTC"], "--set date_order=dmy"),
     ],
 )
-def test_a_mistake_is_one_message_and_code_2(evgym, arguments, message):
-    code, out, err = evgym(*arguments)
-    assert (code, out) == (2, "")
-    assert message in err.splitlines()[-1]
+def test_a_mistake_is_one_message_and_code_2(capsys, arguments, message):
+    assert message in refused(capsys, *arguments)

@@ -133,6 +133,13 @@ def test_an_energy_of_no_clear_unit_is_asked(write):
         read_sessions(write(HEADER, f"{STAY},9500"))
 
 
+def test_a_session_takes_no_thousands_of_kwh(write):
+    stay = STAY.replace(",", ";")
+    assert read_sessions(write("start;end;kWh", f"{stay};6,146")).energy_kwh.tolist() == [6.146]
+    with pytest.raises(InputError, match="decimal_mark"):
+        read_sessions(write("start;end;energy (Wh)", f"{stay};6,146"))
+
+
 def test_stays_are_real_hours_when_the_clock_changes(write):
     file = write(HEADER, "2019-10-26 22:00,2019-10-27 06:00,5", "2019-10-27 02:50,2019-10-27 02:20,1")
     table = read_sessions(file, timezone="Europe/Oslo")

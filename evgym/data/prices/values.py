@@ -88,19 +88,19 @@ def _scale(
     money = measured.money or next((unit.money for unit in units if unit.money), None)
     currency = next((unit.currency for unit in units if unit.currency), "")
     subject = f"{quoted(header.text)} in {layout.sheet.name}"
-    remedy = f"Set the unit, as in {setting('price_unit', 'EUR/MWh')}; ct/kWh and EUR/kWh work too."
+    remedy = f"set the unit, as in {setting('price_unit', 'EUR/MWh')}; ct/kWh and EUR/kWh work too."
     if measured.kilo is None:
         is_tidy = header.key == squash(quote.product)
         sizes = np.abs(values[~np.isnan(values)])
         is_small = quote.product in ENERGY and sizes.any() and np.median(sizes) < 1.5 and sizes.max() < 10
         if money == 0.01 or (is_small and not is_tidy):
-            raise InputError(f"{subject} has no unit, and its values look like prices per kWh. {remedy}")
+            raise InputError(f"{subject} has no unit, and its values look like prices per kWh: {remedy}")
         if is_small or not is_tidy:
-            notice(f"{quoted(header.text)} has no unit and is taken to be per MWh. {remedy}")
+            notice(f"{quoted(header.text)} has no unit and is taken to be per MWh. To change that, {remedy}")
         return 1.0, currency
     if money is None and measured.kilo != 1e3:
         raise InputError(
-            f"{subject} does not say whether it is in cents or in whole units of money. {remedy}"
+            f"{subject} does not say whether it is in cents or in whole units of money: {remedy}"
         )
     money = money or 1.0
     if given.kilo and (

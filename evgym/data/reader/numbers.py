@@ -74,11 +74,12 @@ def _understand(shape: str) -> _Shape:
     )
 
 
-def read_numbers(sheet: Sheet, column: int, hints: Hints) -> Numbers:
+def read_numbers(sheet: Sheet, column: int, hints: Hints, small: bool = False) -> Numbers:
+    """`small` says that the values lie below 1,000, so that 6,146 is a fraction."""
     cells = sheet.columns[column]
     shapes = Shapes(cells)
     forms = [_understand(text) for text in shapes.texts]
-    mark = _decimal_mark(sheet, column, shapes, forms, hints)
+    mark = _decimal_mark(sheet, column, shapes, forms, hints, small)
 
     def by_row(per_shape: list[bool] | list[float]) -> np.ndarray:
         return np.array(per_shape)[shapes.which]
@@ -103,7 +104,9 @@ def read_numbers(sheet: Sheet, column: int, hints: Hints) -> Numbers:
     )
 
 
-def _decimal_mark(sheet: Sheet, column: int, shapes: Shapes, forms: list[_Shape], hints: Hints) -> str:
+def _decimal_mark(
+    sheet: Sheet, column: int, shapes: Shapes, forms: list[_Shape], hints: Hints, small: bool
+) -> str:
     """Decided by the column, or else by the user, or else by the rest of the sheet."""
     proof = {
         mark: np.flatnonzero(np.array([form.marks == {mark} for form in forms])[shapes.which])
@@ -125,6 +128,8 @@ def _decimal_mark(sheet: Sheet, column: int, shapes: Shapes, forms: list[_Shape]
         if not proven and flags(pc.match_substring_regex(sheet.columns[column], fraction)).any():
             return mark
     has_comma = any("," in text for text in doubts)
+    if small and not proven and all(("," in text) == has_comma for text in doubts):
+        return "comma" if has_comma else "point"
     if hints.decimal_mark and not (sheet.point_is_decimal and hints.is_shared and not has_comma):
         return hints.decimal_mark
     others = {

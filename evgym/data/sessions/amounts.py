@@ -50,7 +50,7 @@ def ratings(sheet: Sheet, column: int | None, hints: Hints, unit: str) -> Floats
 
 def _read(sheet: Sheet, column: int, hints: Hints, given: str | None) -> tuple[Floats, Floats]:
     """The numbers, and each one's factor by its cell's unit, the header's or the user's; or else NaN."""
-    numbers = read_numbers(sheet, column, hints)
+    numbers = read_numbers(sheet, column, hints, small=sheet.headers[column].measure in ("kwh", "kw"))
     values = numbers.values.copy()
     scale = np.full(len(sheet), sheet.headers[column].kilo or parse_header(given or "").kilo or np.nan)
     for written, rows in numbers.units:
