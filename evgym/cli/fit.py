@@ -1,4 +1,3 @@
-import json as json_module
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -69,7 +68,6 @@ def command(
         for fit in fits.values():
             world |= fit.settings
             notes.append(fit.source)
-        notes += [f"{json_module.dumps(name)}: SHA-256 {digest}" for name, digest in given.hashes().items()]
         write_atomically(out, "".join(f"# {note}\n" for note in notes) + "\n" + to_toml(world))
 
     if json:

@@ -17,10 +17,11 @@ _DAYS = np.array([3, 4, 5, 7, 10, 14, 21, 28, 42, 63, 91])
 _LAGS = np.union1d(np.arange(50), 24 * _DAYS[:, None] + [0, 3, 12])
 _LEAST_VARIANCE = 0.002
 
-_TRIAL_HOURS = 8 * 8760
+_MOST_TRIAL_HOURS = 8 * 8760
 _MOST_SCARCITY = 10.0
-# The dearest 1% of a shorter history is one event or two, which says nothing about the next.
-_HOURS_FOR_SPIKES = 90 * 24
+_LEAST_COMPANY = 0.25
+# Spikes are the dearest 1% of hours, or this many where that would be fewer.
+_FEWEST_SPIKES = 24
 
 
 def fit_factors(scores: Floats) -> tuple[tuple[Memory, ...], Floats]:
@@ -73,14 +74,17 @@ def _covariances(scores: Floats, lags: Ints) -> tuple[Floats, Bools]:
 
 def fit_scarcity(model: PriceModel, prices: Floats) -> PriceModel:
     """The model with each `scarcity` set, by trial histories, to spike in company as `prices` do."""
-    if np.isfinite(prices).sum(axis=1).min() < _HOURS_FOR_SPIKES:
-        return model
-    calendar = Calendar.at(HOUR * np.arange(_TRIAL_HOURS))
-    wanted = _company(prices)
+    hours = np.isfinite(prices).sum(axis=1).min()
+    calendar = Calendar.at(HOUR * np.arange(min(16 * hours, _MOST_TRIAL_HOURS)))
+    level = min(0.99, 1 - _FEWEST_SPIKES / hours)
+    wanted, closest = _company(prices, level)
+    # Scarcity would tie a product to the others, even one that goes its own way or against them.
+    most = np.where((closest > _LEAST_COMPANY) | (len(prices) == 1), _MOST_SCARCITY, 0.0)
     scarcity = np.zeros(len(prices))
     for step in (4, 4, 4, 3, 3, 2):
         trial = np.array(list(model.simulate(1, calendar).values()))
-        scarcity = np.clip((1 + scarcity) * np.exp(step * (wanted - _company(trial))) - 1, 0, _MOST_SCARCITY)
+        lacking = wanted - _company(trial, level)[0]
+        scarcity = np.clip((1 + scarcity) * np.exp(step * lacking) - 1, 0, most)
         products = [
             product.model_copy(update={"scarcity": value})
             for product, value in zip(model.products, scarcity.round(2).tolist(), strict=True)
@@ -89,11 +93,13 @@ def fit_scarcity(model: PriceModel, prices: Floats) -> PriceModel:
     return model
 
 
-def _company(prices: Floats) -> Floats:
-    """For each product, how often a spike comes with one in another product, or in its own next hour."""
-    spike = (prices > np.nanquantile(prices, 0.99, axis=1, keepdims=True)).astype(float)
+def _company(prices: Floats, level: float) -> tuple[Floats, Floats]:
+    """For each product, how often a spike comes with one in another product or in its own next hour; and
+    how often it comes with one in its closest other product."""
+    spike = (prices > np.nanquantile(prices, level, axis=1, keepdims=True)).astype(float)
     known = np.isfinite(prices).astype(float)
-    both, chances = spike @ spike.T, spike @ known.T
-    np.fill_diagonal(both, (spike[:, :-1] * spike[:, 1:]).sum(axis=1))
-    np.fill_diagonal(chances, (spike[:, :-1] * known[:, 1:]).sum(axis=1))
-    return both.sum(axis=1) / chances.sum(axis=1).clip(1)
+    others = 1 - np.eye(len(prices))
+    both, chances = spike @ spike.T * others, spike @ known.T * others
+    lasting, followed = ((spike[:, :-1] * later[:, 1:]).sum(axis=1) for later in (spike, known))
+    company = (both.sum(axis=1) + lasting) / (chances.sum(axis=1) + followed).clip(1)
+    return company, (both / chances.clip(1)).max(axis=1)

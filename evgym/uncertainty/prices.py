@@ -11,6 +11,7 @@ from evgym.data.tables import CAPACITY, ENERGY, HOUR
 from evgym.errors import unknown
 from evgym.settings import Settings
 from evgym.uncertainty import factors
+from evgym.uncertainty.split import is_weekend
 
 PRODUCTS = ENERGY + CAPACITY
 SEASONS = 4
@@ -36,7 +37,7 @@ class Calendar:
     def at(cls, local_seconds: Ints) -> Self:
         day, hour = np.divmod(local_seconds // HOUR, 24)
         month = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
-        return cls(hour, month, weekend=(day + 3) % 7 >= 5)
+        return cls(hour, month, is_weekend(day))
 
     def cells(self, seasons: int) -> list[Ints]:
         """The rows of each season's hour of the day. With four seasons, the first is December to February."""

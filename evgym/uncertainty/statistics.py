@@ -12,7 +12,7 @@ RECENT_DAYS = 14
 
 
 def price_statistics(table: PriceTable) -> dict[str, dict[str, float]]:
-    """By product, then by statistic; NaN where the table is too short to say.
+    """By product, then by statistic; NaN where the table cannot say.
 
     Correlations are of ranks, since a handful of spikes would decide those of prices.
     """
@@ -44,6 +44,7 @@ def price_statistics(table: PriceTable) -> dict[str, dict[str, float]]:
             f"spikes with {first}, %": 100 * _mean(_spike(ranks[first])[_spike(rank) == 1]),
             "called, %": 100 * _mean(table.columns.get(f"{name}_deployed", np.empty(0))),
         }
+    statistics[first] |= dict.fromkeys((f"correlation, {first}", f"spikes with {first}, %"), np.nan)
     return {name: {key: float(value) for key, value in row.items()} for name, row in statistics.items()}
 
 

@@ -98,8 +98,8 @@ def test_the_default_world_is_close_to_ercot(ercot):
     found = price_statistics(Generator().table())
     for product, wanted in price_statistics(ercot).items():
         for name, value in wanted.items():
-            if name == "called, %":
-                continue  # The file has no deployments.
+            if name == "called, %" or (product == "energy_da" and "energy_da" in name):
+                continue  # The file has no deployments, and a product is not compared with itself.
             if name.startswith("correlation"):
                 near = pytest.approx(value, abs=0.09)
             elif name.startswith("spikes"):
