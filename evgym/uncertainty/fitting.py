@@ -151,7 +151,8 @@ def _fit_deployment(columns: dict[str, Floats], base: Deployment) -> Deployment:
     for name in shares.keys() - {"spin"}:
         mean = float(np.nanmean(shares[name]).clip(0.001, 0.999))
         values[f"{name}_mean"] = mean
-        values[f"{name}_sd"] = np.nanstd(shares[name]).clip(0.001, 0.95 * np.sqrt(mean * (1 - mean)))
+        widest = 0.95 * np.sqrt(mean * (1 - mean))
+        values[f"{name}_sd"] = float(np.nanstd(shares[name]).clip(0.001, widest))
     if shares.keys() >= {"reg_up", "reg_down"}:
         spearman = rank_correlation(shares["reg_up"], shares["reg_down"])
         if np.isfinite(spearman):
