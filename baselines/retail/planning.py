@@ -1,0 +1,114 @@
+"""Solving the model, and settling its decisions by the simulator's rules."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import cvxpy as cp
+import numpy as np
+
+from evgym.arrays import Floats, Ints, kernel
+from evgym.baselines import risk
+from evgym.baselines.plan import Plan
+from evgym.baselines.retail.model import Decisions, Model
+from evgym.baselines.retail.scenarios import Scenarios
+from evgym.baselines.solver import solve
+from evgym.envs.retail import settlement as s
+from evgym.envs.retail.knowledge import Terms
+from evgym.fleet.vehicles import HOURS
+from evgym.uncertainty.tail import cvar
+
+Pricing = Literal["once", "hour_of_day", "hourly"]
+
+# Rounding the relaxation is nearly optimal here, so HiGHS's heuristics and restarts only cost time.
+_HIGHS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_abs_gap": 1e-9,
+}
+_INFEASIBLE = "owners sell more than they buy in some hour at every pair of tariffs. Pass surplus=true"
+
+
+@dataclass(frozen=True)
+class Solution:
+    plan: Plan
+    decisions: Decisions
+    ledgers: Floats
+    """[scenario, entry], as the simulator settles the decisions."""
+    metrics: Floats
+
+
+def optimise(
+    terms: Terms,
+    scenarios: Scenarios,
+    pricing: Pricing,
+    *,
+    alpha: float = 0.95,
+    beta: float = 0.0,
+    surplus: bool = True,
+    solver: str = "HIGHS",
+    time_limit: float | None = None,
+) -> Solution:
+    """Maximise mean + β·CVaR.
+
+    A negative price needs a binary only where buying to waste would pay. So those with a negative mean get one
+    at once, and others when a solution wastes in them. Each round is a relaxation, and the last is exact.
+    """
+    began, probability = time.perf_counter(), scenarios.probability
+    hours = np.arange(scenarios.prices.shape[1])
+    model = Model(
+        terms, scenarios, {"once": 0 * hours, "hour_of_day": hours % HOURS, "hourly": hours}[pricing], surplus
+    )
+    objective = cp.Maximize(risk.mean_cvar(model.profits, probability, alpha, beta))
+    guarded = (probability @ model.cases.prices < 0) & surplus
+    while True:
+        problem = cp.Problem(objective, model.constraints + model.no_waste(guarded))
+        plan = solve(
+            problem, solver=solver, time_limit=time_limit, infeasible=_INFEASIBLE, highs_options=_HIGHS
+        )
+        wasted = model.wasted() & ~guarded
+        if plan.status == "time_limit" or not wasted.any():
+            break
+        guarded |= wasted
+
+    decisions = model.decisions()
+    ledgers, metrics = settle(terms, scenarios, decisions)
+    profits = ledgers.sum(axis=1)
+    mean, tail = float(probability @ profits), cvar(profits, alpha, probability)
+    if plan.status == "time_limit":
+        plan = replace(plan, objective=mean + beta * tail)
+    return Solution(
+        replace(plan, mean=mean, cvar=tail, seconds=time.perf_counter() - began), decisions, ledgers, metrics
+    )
+
+
+def settle(terms: Terms, scenarios: Scenarios, decisions: Decisions) -> tuple[Floats, Floats]:
+    """Each scenario's ledger and metrics."""
+    forward = np.empty((HOURS, 2))
+    s.sign(terms.blocks, terms.delivers, decisions.signed_kw, forward)
+    return _settle(
+        terms.charge, terms.discharge, decisions.posted, forward, scenarios.loads, scenarios.prices
+    )
+
+
+@kernel
+def _settle(
+    charge: Floats, discharge: Floats, posted: Ints, forward: Floats, loads: Floats, prices: Floats
+) -> tuple[Floats, Floats]:
+    ledgers, metrics = np.zeros((len(prices), len(s.LEDGER))), np.zeros((len(prices), len(s.METRICS)))
+    money, energy = np.empty(len(s.LEDGER)), np.empty(len(s.METRICS))
+    for k in range(len(prices)):
+        for t in range(len(posted)):
+            i, j = posted[t, 0], posted[t, 1]
+            s.settle(charge[i], discharge[j], loads[k, t], forward[t % HOURS], prices[k, t], money, energy)
+            for entry in range(len(money)):
+                ledgers[k, entry] += money[entry]
+            for entry in range(len(energy)):
+                metrics[k, entry] += energy[entry]
+    return ledgers, metrics

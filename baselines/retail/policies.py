@@ -1,0 +1,123 @@
+"""Retail's baselines: one model, given different scenarios and attitudes to risk."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PositiveInt
+
+from evgym.arrays import Floats
+from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.retail import scenarios
+from evgym.baselines.retail.nowcast import Nowcast
+from evgym.baselines.retail.planning import Pricing, optimise
+from evgym.envs.retail import settlement as s
+from evgym.envs.retail.knowledge import Future, Known, Terms
+from evgym.fleet.vehicles import HOURS
+from evgym.markets.forwards import SIZE_KW
+from evgym.markets.quota import action_of
+
+_MPC_FLEETS = 20
+
+
+class ForecastOptions(SolverOptions):
+    surplus: bool = True
+    """Whether a plan may lose energy that it has bought. The paper's may not, in any hour of any scenario."""
+
+
+class StochasticOptions(ForecastOptions, ScenarioOptions):
+    scenarios: PositiveInt = 140
+    """Pairs of a path of prices and a path of demand. A one-day episode has at most 28 paths of prices."""
+    fleets: PositiveInt = 5
+    """The paths of demand among them."""
+
+
+class CvarOptions(StochasticOptions, RiskOptions):
+    pass
+
+
+def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
+    sizes_kw = terms.blocks[:, :, SIZE_KW].sum(axis=1)
+    tariffs = action_of(np.asarray(steps), np.array([len(terms.charge), len(terms.discharge)]))
+    return np.append(tariffs, 2 * np.asarray(signed_kw) / np.where(sizes_kw > 0, sizes_kw, 1.0) - 1)
+
+
+class Rule(Baseline):
+    """Posts the middle step of each curve throughout, and buys everything in the pool."""
+
+    def act(self, known: Known) -> Floats:
+        terms = known.terms
+        return action(terms, [len(terms.charge) // 2, len(terms.discharge) // 2], 0.0)
+
+
+class Planner(Baseline):
+    """Solves the model, and follows its decisions."""
+
+    repricing: ClassVar[Pricing] = "hour_of_day"
+
+    @abstractmethod
+    def scenarios(self, known: Known) -> scenarios.Scenarios: ...
+
+    def begin(self, known: Known) -> None:
+        options = self.options.model_dump(include={"alpha", "beta", "surplus", "solver", "time_limit"})
+        pricing = self.repricing if known.settings.repricing else "once"
+        solution = optimise(known.terms, self.scenarios(known), pricing, **options)
+        self.plan, self.decisions = solution.plan, solution.decisions
+
+    def act(self, known: Known) -> Floats:
+        return action(known.terms, self.decisions.posted[max(known.hour, 0)], self.decisions.signed_kw)
+
+
+class Deterministic(Planner):
+    """Takes the forecast for the truth."""
+
+    options_class = ForecastOptions
+
+    def scenarios(self, known: Known) -> scenarios.Scenarios:
+        return scenarios.forecast(known)
+
+
+class Stochastic(Planner):
+    """Maximises the mean profit over paths of prices and demand."""
+
+    options_class = StochasticOptions
+
+    def scenarios(self, known: Known) -> scenarios.Scenarios:
+        return scenarios.sampled(known, self.options.scenarios, self.options.fleets, self.options.seed)
+
+
+class Cvar(Stochastic):
+    """Maximises mean + beta·CVaR over the same scenarios: the paper's MILP."""
+
+    options_class = CvarOptions
+
+
+class Mpc(Stochastic):
+    """Signs what `stochastic` signs, and chooses each hour's tariffs again from the latest pool prices."""
+
+    def begin(self, known: Known) -> None:
+        super().begin(known)
+        self._nowcast = Nowcast(known)
+        self._loads = scenarios.fleet_days(known, _MPC_FLEETS, self.options.seed)
+
+    def act(self, known: Known) -> Floats:
+        if known.hour < 0 or not known.settings.repricing:
+            return super().act(known)
+        (day, hour), terms = divmod(known.hour, HOURS), known.terms
+        loads = np.ascontiguousarray(self._loads[known.weekend[day], :, hour])
+        forward = np.array([known.forward_kw[hour], 0.0])  # Its cost is sunk.
+        steps = s.best_steps(terms.charge, terms.discharge, loads, forward, self._nowcast.price(known))
+        return action(terms, steps, self.decisions.signed_kw)
+
+
+class Oracle(Planner):
+    """Knows every hour's price and demand, and posts tariffs as often as the agent may."""
+
+    options_class = SolverOptions
+    sees_future = True
+    repricing = "hourly"
+    future: Future
+
+    def scenarios(self, known: Known) -> scenarios.Scenarios:
+        return scenarios.realised(self.future)

@@ -1,0 +1,82 @@
+"""What a day's owners would buy and sell, whichever retailer they deal with.
+
+An owner sells on arrival, and then charges at full power: what was driven, and what was sold with its losses.
+"""
+
+import numpy as np
+
+from evgym.arrays import Floats, Ints, simd_kernel
+from evgym.envs.retail.settings import RetailSettings
+from evgym.fleet import charging
+from evgym.fleet import vehicles as v
+from evgym.fleet.source import Population
+from evgym.fleet.vehicles import HOURS, Vehicles
+
+# The last axis of an array of loads, in metered kWh.
+CHARGE, DISCHARGE = range(2)
+
+_MOST_SAMPLED_VEHICLES = 10_000
+
+
+def fill(loads: Floats, day: int, vehicles: Vehicles, members: Ints, settings: RetailSettings) -> None:
+    """Write one day of the members' `loads[member, hour]`. This uses up their vehicles."""
+    fleet = settings.fleet
+    _fill(loads, day * HOURS, *vehicles, members, settings.discharge_kwh, fleet.efficiency, fleet.min_soc)
+
+
+def sample(population: Population, settings: RetailSettings, count: int, weekend: int, seed: int) -> Floats:
+    """[count, hour, load] of possible days. A very large fleet is scaled up from a smaller one."""
+    return _sample(population, settings, count, min(settings.vehicles, _MOST_SAMPLED_VEHICLES), weekend, seed)
+
+
+def expected(population: Population, settings: RetailSettings) -> Floats:
+    """[weekend, hour, load]"""
+    return np.concatenate([_sample(population, settings, 1, _MOST_SAMPLED_VEHICLES, w, 0) for w in (0, 1)])
+
+
+def _sample(
+    population: Population, settings: RetailSettings, count: int, vehicles: int, weekend: int, seed: int
+) -> Floats:
+    loads = np.empty((count, HOURS, 2))
+    fill(loads, 0, population.scenarios(count, vehicles, weekend, seed), np.arange(count), settings)
+    return loads * (settings.vehicles / vehicles)
+
+
+@simd_kernel
+def _fill(
+    loads: Floats,
+    first: int,
+    fleets: Floats,
+    trips: Floats,
+    members: Ints,
+    most_kwh: float,
+    efficiency: float,
+    min_soc: float,
+) -> None:
+    count = fleets.shape[2]
+    scratch, charged, came = np.empty((charging.SCRATCH_ROWS, count)), np.empty(count), np.empty(count)
+    for m in members:
+        fleet, away = fleets[m], trips[m]
+        for i in range(count):
+            came[i], charged[i] = fleet[v.ARRIVAL, i], 0.0
+            spare = efficiency * (fleet[v.STORED_KWH, i] - min_soc * fleet[v.BATTERY_KWH, i])
+            # The sale and its refill fit before the first trip, and leave the time for the day's own need.
+            until, plugged = fleet[v.LEAVES, i], fleet[v.LEAVES, i] - came[i]
+            for k in range(len(away)):
+                if away[k, v.TRIP_HOUR, i] >= 0:
+                    until, plugged = min(until, away[k, v.TRIP_HOUR, i]), plugged - 1
+            max_kw = fleet[v.MAX_KW, i]
+            idle_kwh = min(max_kw * (until - came[i]), max_kw * plugged - fleet[v.NEED_KWH, i])
+            sold = max(min(most_kwh, spare, idle_kwh / (1 + 1 / efficiency**2)), 0.0)
+            fleet[v.ARRIVAL, i] += sold / max_kw
+            fleet[v.ROOM_KWH, i] += sold / efficiency**2
+        for hour in range(HOURS):
+            charging.envelope_at(fleet, away, hour, scratch)
+            bought = offered = 0.0
+            for i in range(count):
+                draw = max(min(scratch[charging.CAP, i], scratch[charging.CEILING, i] - charged[i]), 0.0)
+                charged[i] += draw
+                bought += draw
+                selling = min(fleet[v.ARRIVAL, i], hour + 1.0) - max(came[i], float(hour))
+                offered += fleet[v.MAX_KW, i] * max(selling, 0.0)
+            loads[m, first + hour, CHARGE], loads[m, first + hour, DISCHARGE] = bought, offered

@@ -1,0 +1,85 @@
+"""Forecasts through a long episode, and the observation."""
+
+import math
+
+import numpy as np
+
+from evgym.arrays import Floats, Floats32, Ints, kernel
+from evgym.envs.retail.demand import CHARGE, DISCHARGE
+from evgym.envs.retail.settlement import POWER_KW
+from evgym.fleet.vehicles import HOURS
+from evgym.uncertainty import forecast
+from evgym.uncertainty.history import ENERGY_RT, History
+
+SIGNALS = 3
+HOURLY_SIZE = 10 + SIGNALS
+EPISODE_SIZE = 4
+CONTRACT_SIZE = 2
+_SINES, _COSINES = np.sin(np.arange(HOURS) * 2 * np.pi / HOURS), np.cos(np.arange(HOURS) * 2 * np.pi / HOURS)
+
+
+def later_forecasts(history: History, day: int) -> Floats:
+    """[hour] from an episode's second day on. Each day is forecast from the days before it alone."""
+    past = history.past(day)[:, :, : ENERGY_RT + 1]
+    values = np.vstack([*past, history.realised(day)[:, : ENERGY_RT + 1]])
+    last = np.arange(len(past) + 1, len(values) // HOURS)
+    first = np.maximum(last - forecast.WINDOW_DAYS, 0)
+    return forecast.forecast(values, np.arange(0, len(values), HOURS), first, last)[:, :, ENERGY_RT].ravel()
+
+
+@kernel
+def squash(value: float) -> float:
+    """Nearly the value itself below 1, and never beyond ±4, so that a spike stays readable."""
+    return value / (1 + abs(value) / 4)
+
+
+@kernel
+def yardstick(forecast: float, index: float) -> float:
+    """What an hour's error is measured in: dear hours stray further."""
+    return (max(forecast, 0.0) + index) / 2
+
+
+@kernel
+def signals(prices: Floats, forecasts: Floats, index: float, out: Floats) -> None:
+    """[hour, signal]: the forecast's squashed error in the hour before, and its fading means over 3 and 16 hours.
+
+    `out` has a row more than `prices`, and row t rests on `prices[:t]` alone.
+    """
+    out[0] = 0.0
+    for t in range(len(prices)):
+        error = squash((prices[t] - forecasts[t]) / yardstick(forecasts[t], index))
+        out[t + 1, 0] = error
+        out[t + 1, 1] = out[t, 1] + (error - out[t, 1]) / 3
+        out[t + 1, 2] = out[t, 2] + (error - out[t, 2]) / 16
+
+
+@kernel
+def observe(
+    clock: Ints,
+    index: Floats,
+    forecasts: Floats,
+    recent: Floats,
+    weekend: Ints,
+    expected: Floats,
+    forward: Floats,
+    standing: Floats32,
+    out: Floats32,
+) -> None:
+    """`forecasts` and `recent` begin a day before the episode. `standing` is what no hour changes."""
+    hours = forecasts.shape[1] - HOURS
+    peak_kw = max(expected[:, :, CHARGE].max(), 1e-9)
+    for m in range(len(clock)):
+        t = min(max(clock[m] - 1, 0), hours - 1)
+        hour, kind = t % HOURS, weekend[m, t // HOURS]
+        charge_kw = expected[kind, hour, CHARGE] + 0.01 * peak_kw
+        out[m, 0], out[m, 1] = clock[m] == 0, 1 - clock[m] / (hours + 1)
+        out[m, 2], out[m, 3], out[m, 4] = _SINES[hour], _COSINES[hour], kind
+        out[m, 5] = 2 * squash(forecasts[m, HOURS + t] / index[m] - 1)
+        out[m, 6] = 2 * squash(forecasts[m, HOURS + t - 1] / index[m] - 1)
+        out[m, 7] = 2 * math.sqrt(charge_kw / peak_kw)
+        out[m, 8] = 4 * expected[kind, hour, DISCHARGE] / charge_kw
+        out[m, 9] = 2 * squash(5 * forward[m, hour, POWER_KW] / charge_kw)
+        for k in range(SIGNALS):
+            out[m, 10 + k] = 2 * recent[m, HOURS + t, k]
+        for k in range(standing.shape[1]):
+            out[m, HOURLY_SIZE + k] = standing[m, k]
