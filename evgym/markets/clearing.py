@@ -83,6 +83,8 @@ class Schedule(Dispatch):
     """(hours, bidders, 3)."""
     regulation_cost: Floats
     """By hour: the units' offers that were accepted, and what is missing at the cap."""
+    switching_cost: Floats
+    """By hour: start-ups and shut-downs."""
     cost: float
     """(16): what the day is expected to cost the operator, without the fleets' bids."""
     scenario_price: Floats
@@ -221,8 +223,9 @@ class DayAheadMarket:
     def read(self, day: Day, solution: Solution) -> Schedule:
         units, regulation, values = self.system.units, self.regulation, solution.values
         paid = self.solver.cost[: len(self.program.cost)] * values[: len(self.program.cost)]
-        switch = np.diff(day.on.astype(int), axis=0)
-        fixed = ((switch > 0) @ units.startup_cost + (switch < 0) @ units.shutdown_cost).sum()
+        switch = np.diff(day.on.astype(int), axis=0, prepend=day.on[:1])
+        switching_cost = (switch > 0) @ units.startup_cost + (switch < 0) @ units.shutdown_cost
+        fixed = switching_cost.sum()
         for weight, conditions in zip(self._weights, (day.forecast, *day.scenarios), strict=True):
             fixed += weight * ((day.on & conditions.units_available) @ units.min_cost).sum()
         duals = solution.duals[self._balance]
@@ -233,6 +236,7 @@ class DayAheadMarket:
             award_mw=np.maximum(values[self.award], 0.0),
             regulation_cost=paid[regulation.blocks].sum(axis=(1, 2, 3))
             + paid[regulation.missing].sum(axis=1),
+            switching_cost=switching_cost,
             cost=float(paid.sum() - paid[self._blocks].sum() - paid[self.award].sum() + fixed),
             scenario_price=duals[1:] / self._weights[1:, None, None],
         )
@@ -249,7 +253,7 @@ class RealTimeMarket:
         program = Program()
         self._stage = _Stage(program, system, len(on), limits, 1.0)
         self.output = self._stage.generation.output
-        self._fleet_balance = self._stage.grid.balance[:, system.fleet_bus]
+        self.fleet_balance = self._stage.grid.balance[:, system.fleet_bus]
         self.solver = Solver(program)
         self.submit(typical, on, None)
         self.solver.anchor()
@@ -267,13 +271,13 @@ class RealTimeMarket:
 
     def serve(self, fleet_mw: Floats | float) -> Solution:
         """Clear what was submitted, with the fleets drawing this much in each hour."""
-        solver, rows = self.solver, self._fleet_balance
+        solver, rows = self.solver, self.fleet_balance
         solver.row_lower[rows] = solver.row_upper[rows] = self._other_load_mw + fleet_mw
         return solver.solve()
 
     def prices(self, solution: Solution) -> Floats:
         """By hour, at the fleets' bus."""
-        return solution.duals[self._fleet_balance]
+        return solution.duals[self.fleet_balance]
 
     def costs(self, solution: Solution) -> Floats:
         """By hour: what generation and shed load cost."""

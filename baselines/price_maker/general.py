@@ -1,0 +1,127 @@
+"""The MPEC in its general form: the clearing's own primal, dual and complementarity conditions.
+
+It needs no price cells, so it stays exact where ramps bind. It has a binary for every bound of every block,
+though, so only small networks can be solved to the end.
+
+Strong duality makes the fleet's whole payment linear, but the aggregator keeps only a share of its regulation
+revenue and buys its deviation in another market. That leaves products of a price and the energy award. The
+paper approximates those with triangles. Here the award is a binary number, which makes them exact.
+"""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from evgym.arrays import Floats, Ints
+from evgym.baselines import risk
+from evgym.baselines.bilevel.follower import Follower
+from evgym.baselines.bilevel.optimality import Optimality
+from evgym.baselines.plan import Plan
+from evgym.baselines.price_maker.model import Fleet
+from evgym.baselines.price_maker.outlook import Outlook
+from evgym.baselines.price_maker.parametric import BUYS
+from evgym.baselines.price_maker.problem import Strategy
+from evgym.baselines.price_maker.search import Effort
+from evgym.baselines.solver import solve
+from evgym.envs.price_maker.fleets import CONNECTED
+from evgym.envs.price_maker.settlement import Terms, owners_pay
+from evgym.markets.program import LEAN_SEARCH, Solver
+
+# No dual is assumed to pass this multiple of the range from the price floor to the cap.
+_DUAL_REACH = 30
+
+
+def solve_general(
+    outlook: Outlook, alpha: float, scheduled_mw: Floats, start: Strategy, effort: Effort, digits: int = 6
+) -> tuple[Floats, Floats, Plan]:
+    """Awards, draws and the plan of a world's only aggregator. Its energy award has 2^digits levels an hour.
+
+    Real time is redispatched around `scheduled_mw`. Where a price jumps, the aggregator gets its better side.
+    """
+    world, limits = outlook.world, outlook.limits[0]
+    terms, connected_mw = world.terms[0], world.connected_mw[0]
+    fleet = Fleet(terms, connected_mw, limits)
+    bits = cp.Variable((world.hours, digits), boolean=True)
+    bit_mw = np.outer(connected_mw, 2.0 ** np.arange(digits)) / (2**digits - 1)
+    constraints = [*fleet.constraints, fleet.award[:, 0] == cp.sum(cp.multiply(bit_mw, bits), axis=1)]
+    award_mw, first_values = _on_the_grid(start.award_mw, bit_mw, bits)
+    span = world.price_limits.cap - world.price_limits.floor
+
+    def follow(
+        solver: Solver, shift: sparse.csr_array, leader: cp.Expression, most: Floats, at: Floats
+    ) -> Optimality:
+        arrays = solver.row_lower, solver.row_upper, solver.lower, solver.upper
+        follower = Follower(solver.cost.copy(), solver.matrix, *(a.copy() for a in arrays), row_shift=shift)
+        system = Optimality(follower, leader, (0, most))
+        largest_mw = 2 * (outlook.day.forecast.load_mw.sum(axis=1).max() + world.system.units.max_mw.sum())
+        conditions = system.complementarity((-_DUAL_REACH * span, _DUAL_REACH * span), slack_cap=largest_mw)
+        constraints.extend(conditions.constraints)
+        response = follower.respond(at)
+        leader.value = at
+        system.primal.value, system.dual.value = response.primal, response.dual
+        first_values.update(conditions.start())
+        return system
+
+    def times_award(price: cp.Expression) -> cp.Expression:
+        """Σ price·energy award, where a bit's product is the price if it is set, and zero if not."""
+        low, high = world.price_limits.floor, world.price_limits.cap
+        product, each = cp.Variable(bits.shape), cp.reshape(price, (-1, 1), order="C") @ np.ones((1, digits))
+        constraints.extend([product >= low * bits, product <= high * bits])
+        constraints.extend([each - product >= low * (1 - bits), each - product <= high * (1 - bits)])
+        return cp.sum(cp.multiply(bit_mw, product))
+
+    market, awards = outlook.operator.day_ahead, cp.Variable(fleet.award.size)
+    market.submit(outlook.day, world.market_bids())
+    columns = np.arange(awards.size).reshape(-1, 3)
+    shift = _shift(market.solver, market.fleet_balance, columns[:, 0], awards.size)
+    shift += BUYS[1] * _shift(market.solver, market.regulation.requirement, columns[:, 1:], awards.size)
+    day_ahead = follow(market.solver, shift, awards, np.repeat(connected_mw, 3), award_mw.ravel())
+    constraints.append(awards == cp.vec(fleet.award, order="C"))
+    energy_cost = times_award(shift[:, columns[:, 0]].T @ day_ahead.row_dual)
+    money = terms.revenue_share * (day_ahead.value_at_duals() + energy_cost) - energy_cost
+
+    real_time, profits = outlook.operator.real_time, []
+    shift = _shift(real_time.solver, real_time.fleet_balance, np.arange(world.hours), world.hours)
+    for scenario, conditions in enumerate(outlook.conditions):
+        real_time.submit(conditions, world.on, scheduled_mw)
+        draws = cp.Variable(world.hours)
+        system = follow(real_time.solver, shift, draws, limits[scenario, CONNECTED], start.draw_mw[scenario])
+        constraints.append(draws == fleet.draw[scenario])
+        deviation = system.value_at_duals() + times_award(shift.T @ system.row_dual)
+        profits.append(money + deviation + _owners_less_penalty(terms, draws, fleet.award[:, 0]))
+
+    objective = cp.Maximize(risk.cvar(cp.hstack(profits) - fleet.fine, outlook.probability, alpha))
+    plan = solve(
+        cp.Problem(objective, constraints),
+        solver=effort.solver,
+        time_limit=effort.time_limit,
+        gap=effort.gap,
+        start=first_values,
+        highs_options=LEAN_SEARCH,
+    )
+    return fleet.award.value, fleet.draw.value, plan
+
+
+def _shift(solver: Solver, rows: Ints, columns: Ints, size: int) -> sparse.csr_array:
+    """Adds the leader's entries `columns` to the bounds of `rows`."""
+    rows, columns = (part.ravel() for part in np.broadcast_arrays(rows, columns))
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(solver.row_lower), size))
+
+
+def _on_the_grid(
+    award_mw: Floats, bit_mw: Floats, bits: cp.Variable
+) -> tuple[Floats, dict[cp.Variable, Floats]]:
+    level = np.round(award_mw[:, 0] / np.maximum(bit_mw[:, 0], 1e-12)).astype(int)
+    energy_mw = level * bit_mw[:, 0]
+    award_mw = np.minimum(award_mw, np.c_[energy_mw, energy_mw, bit_mw.sum(axis=1) - energy_mw]).clip(0)
+    award_mw[:, 0] = energy_mw
+    return award_mw, {bits: (level[:, None] >> np.arange(bit_mw.shape[1]) & 1).astype(float)}
+
+
+def _owners_less_penalty(terms: Terms, draws: cp.Expression, energy: cp.Expression) -> cp.Expression:
+    corners_mw = terms.block_mw * np.arange(len(terms.block_price))
+    lines = [
+        owners_pay(corner, terms.block_mw, terms.block_price) + price * (draws - corner)
+        for corner, price in zip(corners_mw, terms.block_price, strict=True)
+    ]
+    return cp.sum(cp.minimum(*lines) - terms.deviation_price * cp.pos(cp.abs(draws - energy) - terms.band_mw))

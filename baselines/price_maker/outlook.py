@@ -1,0 +1,142 @@
+"""A day and its scenarios, as seen by those who bid: it poses their problems and settles their plans."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from evgym.arrays import Floats
+from evgym.baselines.price_maker.parametric import Cells, Steps
+from evgym.baselines.price_maker.problem import Problem, ledgers
+from evgym.baselines.price_maker.response import (
+    DayAheadResponse,
+    RealTimeResponse,
+    day_ahead_response,
+    real_time_response,
+)
+from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker.scenarios import Scenarios
+from evgym.envs.price_maker.world import Operator, World
+from evgym.markets.clearing import Day, Schedule
+
+operator_of = functools.lru_cache(maxsize=2)(Operator)
+"""The baselines' own copy of a world's markets. The environment's copy has seen the future."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One possibility for what all aggregators are and do. The first axis is the aggregator."""
+
+    probability: float
+    terms: Sequence[s.Terms]
+    bids: Floats
+    draw_mw: Floats
+    """[aggregator, scenario, hour]"""
+
+    def others_mw(self, index: int) -> Floats:
+        return np.delete(self.draw_mw, index, axis=0).sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    """A profile, put through the markets themselves."""
+
+    schedule: Schedule
+    ledger: Floats
+    """[aggregator, scenario, part]"""
+    system_cost: Floats
+    """By scenario, without the cost of unbacked regulation."""
+    real_time_price: Floats
+
+
+class Outlook:
+    def __init__(self, world: World, day: Day, scenarios: Scenarios) -> None:
+        self.world, self.day, self.probability = world, day, scenarios.probability
+        self.operator = operator_of(world)
+        self.conditions = [scenarios.conditions(k, day.forecast, world.system) for k in range(len(scenarios))]
+        self.limits = np.ascontiguousarray(fleets.limits(scenarios.cohorts).swapaxes(0, 1))
+        """[aggregator, scenario, row, hour]"""
+
+    def alone(self, bids: Floats | None = None, draw_mw: Floats | None = None) -> Profile:
+        """The profile of a world's only aggregator. By default it bids nothing and draws nothing."""
+        bids = np.zeros((self.world.hours, s.BID_SIZE)) if bids is None else bids
+        draw_mw = np.zeros((len(self.probability), self.world.hours)) if draw_mw is None else draw_mw
+        return Profile(1.0, self.world.terms, bids[None], draw_mw[None])
+
+    def clear(self, bids: Floats | None = None, terms: Sequence[s.Terms] | None = None) -> Schedule:
+        return self.operator.day_ahead.clear(self.day, self.world.market_bids(bids, terms))
+
+    def settle(self, profile: Profile) -> Settlement:
+        schedule, market = self.clear(profile.bids, profile.terms), self.operator.real_time
+        prices, costs = [], []
+        for conditions, total_mw in zip(self.conditions, profile.draw_mw.sum(axis=0), strict=True):
+            market.submit(conditions, self.day.on, schedule.output_mw)
+            solution = market.serve(total_mw)
+            prices.append(market.prices(solution))
+            costs.append((market.costs(solution) + schedule.regulation_cost + schedule.switching_cost).sum())
+        players = zip(
+            profile.terms, self.limits, schedule.award_mw.swapaxes(0, 1), profile.draw_mw, strict=True
+        )
+        ledger = [ledgers(*player, schedule.price, np.array(prices)).sum(axis=1) for player in players]
+        return Settlement(schedule, np.array(ledger), np.array(costs), np.array(prices))
+
+    def trace_real_time(self, scheduled_mw: Floats) -> list[RealTimeResponse]:
+        """For each scenario, over all that the fleets can draw together."""
+        biddable = self.world.connected_mw.any(axis=0)
+        reaches_mw = self.limits[:, :, fleets.CONNECTED].sum(axis=0)
+        return [
+            real_time_response(self.operator, conditions, scheduled_mw, reach, biddable | (reach > 0))
+            for conditions, reach in zip(self.conditions, reaches_mw, strict=True)
+        ]
+
+    def trace_day_ahead(self, index: int, profile: Profile) -> DayAheadResponse:
+        """For one aggregator, against the others' bids."""
+        bids = profile.bids.copy()
+        bids[index] = 0.0
+        rivals = self.world.market_bids(bids, profile.terms)
+        return day_ahead_response(self.operator, self.day, rivals, self.world.connected_mw[index])
+
+    def problem(
+        self,
+        index: int,
+        alpha: float,
+        profiles: Sequence[Profile],
+        day_ahead: Sequence[DayAheadResponse],
+        real_time: Sequence[RealTimeResponse],
+    ) -> Problem:
+        """An aggregator's problem. (30): its payoff in each scenario is the mean over the profiles."""
+        limits, probability = self.limits[index], np.array([profile.probability for profile in profiles])
+        others_mw = np.array([profile.others_mw(index) for profile in profiles])
+        steps = [
+            [
+                total.residual(
+                    others_mw[:, scenario, hour], probability, limits[scenario, fleets.CONNECTED, hour]
+                )
+                for hour, total in enumerate(response.steps)
+            ]
+            for scenario, response in enumerate(real_time)
+        ]
+        return Problem(
+            *(profiles[0].terms[index], alpha, self.world.connected_mw[index]),
+            *([response.cells for response in day_ahead], probability, steps, limits, self.probability),
+        )
+
+    def at_fixed_prices(self, alpha: float) -> Problem:
+        """The only aggregator's problem, if prices stayed where they are without it."""
+        absent, connected_mw, limits = self.settle(self.alone()), self.world.connected_mw[0], self.limits[0]
+        hours = np.flatnonzero(connected_mw).tolist()
+        cells = {hour: Cells.flat(connected_mw[hour], absent.schedule.price[hour]) for hour in hours}
+        scenarios = zip(limits[:, fleets.CONNECTED], absent.real_time_price, strict=True)
+        steps = [list(map(Steps.flat, reach_mw, price)) for reach_mw, price in scenarios]
+        return Problem(
+            self.world.terms[0], alpha, connected_mw, [cells], np.ones(1), steps, limits, self.probability
+        )
+
+    def plain_schedule_mw(self) -> Floats:
+        """The units' schedule if every fleet spread its need over its connected power."""
+        world = self.world
+        shares = world.expected[:, fleets.MOST, -1] / world.connected_mw.sum(axis=1)
+        awards_mw = world.connected_mw[..., None] * shares[:, None, None] * [1, 0, 0]
+        return self.clear(np.array(list(map(s.quantity_bids, awards_mw, world.terms)))).output_mw

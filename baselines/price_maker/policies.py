@@ -1,0 +1,159 @@
+"""PriceMaker's baselines that see no future. `price_taker` and `bilevel` are one model, given other prices."""
+
+import time
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+
+from evgym.arrays import Floats
+from evgym.baselines.base import Baseline, ScenarioOptions, SolverOptions
+from evgym.baselines.plan import Plan
+from evgym.baselines.price_maker.central import central_awards
+from evgym.baselines.price_maker.driver import Driver
+from evgym.baselines.price_maker.general import solve_general
+from evgym.baselines.price_maker.hedging import solve_by_hedging
+from evgym.baselines.price_maker.outlook import Outlook
+from evgym.baselines.price_maker.problem import Strategy
+from evgym.baselines.price_maker.replay import bid_actions
+from evgym.baselines.price_maker.search import OPTIMAL_GAP, Effort
+from evgym.baselines.price_maker.whole import solve_whole
+from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker.episode import Known
+from evgym.errors import notice
+from evgym.uncertainty.reduction import MAX_SCENARIOS
+
+# Beyond this many scenarios in the CVaR's tail, the whole MILP's relaxation alone takes minutes.
+_LARGEST_WHOLE_TAIL = 400
+Count = Annotated[int, Field(ge=1, le=MAX_SCENARIOS)]
+
+
+class CvarOptions(ScenarioOptions):
+    alpha: Annotated[float, Field(ge=0, lt=1)] = 0.95
+    """The objective is the CVaR alone: the mean of the worst 1 − alpha of the profits."""
+    scenarios: Count = 40
+    """How many are kept."""
+    draws: Count = 400
+    """How many are drawn before the reduction."""
+    gap: Annotated[float, Field(ge=0, le=1)] = 0.01
+    """The search ends once its plan is proven to be within this share of the best."""
+    time_limit: PositiveFloat | None = 120.0
+    """Seconds for the search."""
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(self.gap, self.solver, self.time_limit)
+
+
+class BilevelOptions(CvarOptions):
+    method: Literal["auto", "whole", "hedging", "kkt"] = "auto"
+    """`auto` solves whole unless the tail has over 400 scenarios. `kkt` is the general form, for small networks."""
+    iterations: PositiveInt = 15
+    """Of progressive hedging."""
+    jobs: int = 1
+    """Processes for progressive hedging; -1 is one per core."""
+    progress: bool = True
+    """Whether progressive hedging shows a progress bar."""
+
+    @field_validator("jobs")
+    @classmethod
+    def _some(cls, jobs: int) -> int:
+        if jobs == 0:
+            raise ValueError("give 1 or more, or -1 for one per core.")
+        return jobs
+
+
+class Rule(Baseline):
+    """Charges on arrival, buys the expected load at any price, and sells nothing."""
+
+    def begin(self, known: Known) -> None:
+        world = known.world
+        energy_mw = np.minimum(np.diff(world.expected[0, fleets.MOST], prepend=0.0), world.connected_mw[0])
+        self.actions = bid_actions(known.world, np.outer(energy_mw, [1, 0, 0]))
+
+    def act(self, known: Known) -> Floats:
+        return self.actions[known.step] if known.present is None else np.eye(s.ACTION_SIZE)[s.DEVIATION]
+
+
+class Bidder(Baseline):
+    """Takes its planned awards at whatever price results, and then delivers with what it learns."""
+
+    takes_prices = True
+
+    @abstractmethod
+    def decide(self, known: Known) -> tuple[Floats, Plan]: ...
+
+    def begin(self, known: Known) -> None:
+        began = time.perf_counter()
+        self.award_mw, plan = self.decide(known)
+        self.plan = replace(plan, seconds=time.perf_counter() - began)
+        self.actions = bid_actions(known.world, self.award_mw)
+        self._driver = Driver(known.world, self.takes_prices)
+
+    def act(self, known: Known) -> Floats:
+        if known.present is None:
+            return self.actions[known.step]
+        return self._driver.act(known.step - known.world.hours, known.present)
+
+
+class Central(Bidder):
+    """Bids what the operator would choose for the expected fleet. Its objective is the gain in welfare."""
+
+    options_class = SolverOptions
+
+    def decide(self, known: Known) -> tuple[Floats, Plan]:
+        return central_awards(known.world, known.day, self.options.solver, self.options.time_limit)
+
+
+class PriceTaker(Bidder):
+    """Maximises CVaR at the prices of a market without it."""
+
+    options_class = CvarOptions
+
+    def solve(self, outlook: Outlook) -> tuple[Strategy, Plan]:
+        return solve_whole(
+            outlook.at_fixed_prices(self.options.alpha), replace(self.options.effort, gap=OPTIMAL_GAP)
+        )
+
+    def decide(self, known: Known) -> tuple[Floats, Plan]:
+        options, world = self.options, known.world
+        self.scenarios = world.sample(options.draws, options.scenarios, options.seed)
+        outlook = Outlook(world, known.day, self.scenarios)
+        self.strategy, plan = self.solve(outlook)
+        bids = s.quantity_bids(self.strategy.award_mw, world.terms[0])
+        ledger = outlook.settle(outlook.alone(bids, self.strategy.draw_mw)).ledger[0]
+        return self.strategy.award_mw, replace(plan, settled=float(outlook.probability @ ledger.sum(axis=1)))
+
+
+class Bilevel(PriceTaker):
+    """Maximises CVaR, knowing how the day-ahead and real-time prices answer to its bids and its load."""
+
+    options_class = BilevelOptions
+    takes_prices = False
+
+    def solve(self, outlook: Outlook) -> tuple[Strategy, Plan]:
+        options, scheduled_mw = self.options, outlook.plain_schedule_mw()
+        day_ahead = outlook.trace_day_ahead(0, outlook.alone())
+        real_time = outlook.trace_real_time(scheduled_mw)
+        self.problem = problem = outlook.problem(0, options.alpha, [outlook.alone()], [day_ahead], real_time)
+        large = options.scenarios * (1 - options.alpha) > _LARGEST_WHOLE_TAIL
+        if options.method == "hedging" or (options.method == "auto" and large):
+            strategy, plan = solve_by_hedging(
+                problem, options.effort, options.iterations, options.jobs, options.progress
+            )
+        else:
+            strategy, plan = solve_whole(problem, options.effort)
+        if options.method == "kkt":
+            award_mw, _, plan = solve_general(outlook, options.alpha, scheduled_mw, strategy, options.effort)
+            proven = plan.status == "optimal" and plan.gap <= OPTIMAL_GAP
+            status = "feasible" if plan.status == "optimal" and not proven else plan.status
+            return problem.play(award_mw), replace(plan, status=status)
+        if day_ahead.exact:
+            return strategy, plan
+        notice(
+            "A ramp can bind on some days. bilevel then plans without ramps, and proves no bound: see plan.settled."
+        )
+        return strategy, replace(plan, status="feasible", bound=None)

@@ -1,0 +1,85 @@
+"""What the solution methods share: the best plan so far, the lowest bound, and the clock."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import cvxpy as cp
+
+from evgym.arrays import Floats
+from evgym.baselines.plan import Plan, Status
+from evgym.baselines.price_maker.polish import polish
+from evgym.baselines.price_maker.problem import Problem, Strategy
+from evgym.baselines.solver import solve
+from evgym.errors import SolverError
+from evgym.markets.program import LEAN_SEARCH
+
+# A plan keeps a margin off each jump in price, so it cannot quite reach its bound.
+OPTIMAL_GAP = 5e-4
+
+
+@dataclass(frozen=True)
+class Effort:
+    gap: float = 0.01
+    solver: str = "HIGHS"
+    time_limit: float | None = None
+
+
+class Search:
+    def __init__(self, problem: Problem, effort: Effort, start_mw: Floats | None = None) -> None:
+        self.problem, self.effort = problem, effort
+        self._began = time.perf_counter()
+        self.best = problem.play(problem.even_awards() if start_mw is None else start_mw)
+        self.bound = math.inf
+        self.timed_out = False
+
+    @property
+    def seconds_left(self) -> float | None:
+        limit = self.effort.time_limit
+        return None if limit is None else limit - (time.perf_counter() - self._began)
+
+    @property
+    def finished(self) -> bool:
+        if self.bound - self.best.value <= self.effort.gap * abs(self.best.value):
+            return True
+        self.timed_out |= (left := self.seconds_left) is not None and left <= 0
+        return self.timed_out
+
+    def consider(self, award_mw: Floats) -> Strategy:
+        found = polish(self.problem, self.problem.play(award_mw))
+        if found.value > self.best.value:
+            self.best = found
+        return found
+
+    def solve_relaxation(self, relaxation: cp.Problem, start: dict[cp.Variable, Floats], gap: float) -> bool:
+        """Take its bound. False if time ran out before it had an answer."""
+        left = self.seconds_left
+        try:
+            plan = solve(
+                relaxation,
+                solver=self.effort.solver,
+                time_limit=None if left is None else max(left, 1e-3),
+                gap=gap,
+                start=start,
+                highs_options=LEAN_SEARCH,
+            )
+        except SolverError:
+            if (left := self.seconds_left) is None or left > 0:
+                raise
+            self.timed_out = True
+            return False
+        self.timed_out = plan.status == "time_limit"
+        if plan.bound is not None:
+            self.bound = min(self.bound, plan.bound)
+        return True
+
+    def result(self) -> tuple[Strategy, Plan]:
+        best, status = self.best, self._status()
+        bound = max(self.bound, best.value) if math.isfinite(self.bound) else None
+        mean = float(self.problem.probability @ best.profits)
+        return best, Plan(status, best.value, bound, time.perf_counter() - self._began, mean, best.value)
+
+    def _status(self) -> Status:
+        if self.bound - self.best.value <= OPTIMAL_GAP * abs(self.best.value):
+            return "optimal"
+        return "time_limit" if self.timed_out else "feasible"

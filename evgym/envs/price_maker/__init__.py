@@ -1,0 +1,10 @@
+from evgym.registry import Task
+
+TASK = Task(
+    name="price_maker",
+    id="evgym/PriceMaker-v0",
+    summary="A fleet whose bids move nodal prices",
+    paper="wu2016",
+    simulation="evgym.envs.price_maker.simulation:PriceMaker",
+    episodes=30,
+)

@@ -1,0 +1,157 @@
+"""The network with its flows and prices, above the day's awards and prices."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize
+from scipy.sparse.csgraph import shortest_path
+
+from evgym.arrays import Floats
+from evgym.envs import plotting
+from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker.episode import Episode
+from evgym.envs.price_maker.settlement import QUANTITY
+from evgym.grid.network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LABELLED_BUSES = 15
+
+
+def draw(episode: Episode, figure: Figure) -> None:
+    top, bottom = figure.subfigures(2, height_ratios=(1, 1.1))
+    power, prices = plotting.hour_axes(bottom, 2, fleets.START_HOUR)  # type: ignore[arg-type]
+    hours = episode.world.hours
+    delivered = max(episode.steps_taken - hours, 0)
+    _draw_network(episode, top.subplots(), delivered)
+
+    edges = np.arange(hours + 1)
+    power.stairs(
+        episode.world.connected_mw.sum(axis=0), edges, fill=True, color="0.92", label="expected chargers"
+    )
+    if episode.cleared:
+        energy, up, down = episode.schedule.award_mw.sum(axis=1).T
+        for label, colour, edge in (("up", plotting.UP, energy - up), ("down", plotting.DOWN, energy + down)):
+            power.stairs(
+                edge, edges, baseline=energy, fill=True, color=colour, alpha=0.6, label=f"regulation {label}"
+            )
+        power.stairs(energy, edges, baseline=None, color="black", linestyle=":", label="award")
+        series = (
+            ("day ahead", "black", ":"),
+            ("regulation up", plotting.UP, "-"),
+            ("regulation down", plotting.DOWN, "-"),
+        )
+        for (label, colour, style), price in zip(series, episode.schedule.price.T, strict=True):
+            prices.stairs(price, edges, baseline=None, color=colour, linestyle=style, label=label)
+    elif episode.steps_taken:
+        bid_mw = episode.bids()[..., QUANTITY].sum(axis=0)
+        power.stairs(bid_mw, baseline=None, color="black", linestyle=":", label="bid")
+    if delivered:
+        power.stairs(episode.draw_mw[:, :delivered].sum(axis=0), baseline=None, color="black", label="draw")
+        prices.stairs(episode.real_time_price[:delivered], baseline=None, color="black", label="real time")
+    power.set_ylabel("MW")
+    prices.set_ylabel(plotting.per_mwh("USD"))
+    plotting.legends(power, prices)
+
+
+def _draw_network(episode: Episode, axis: Axes, delivered: int) -> None:
+    """The latest hour in real time, and the fleets' busiest once the day is over. Before that, the forecast."""
+    world, network = episode.world, episode.world.system.network
+    if delivered:
+        hour = delivered - 1 if delivered < world.hours else int(episode.draw_mw.sum(axis=0).argmax())
+        dispatch, stage, in_service = episode.dispatch(hour), "real time", episode.conditions.lines_available
+        flow_mw, price = dispatch.flow_mw[0], dispatch.nodal_price[0]
+    else:
+        hour, in_service = episode.steps_taken % world.hours, episode.day.forecast.lines_available
+        stage = "day ahead" if episode.cleared else "forecast, without the fleets"
+        schedule = (
+            episode.schedule
+            if episode.cleared
+            else episode.operator.day_ahead.clear(episode.day, world.market_bids())
+        )
+        flow_mw, price = schedule.flow_mw[hour], schedule.nodal_price[hour]
+
+    place, small = _layout(network), network.buses <= _MOST_LABELLED_BUSES
+    for line, flow in enumerate(flow_mw):
+        start, end = place[[network.from_bus[line], network.to_bus[line]][:: 1 if flow >= 0 else -1]]
+        colour = plotting.UP if abs(flow) > network.limit_mw[line] - 1e-6 else "0.55"
+        width = 0.6 + 3.5 * abs(flow) / max(np.abs(flow_mw).max(), 1e-9)
+        axis.plot(
+            *np.c_[start, end], color=colour, linewidth=width, linestyle="-" if in_service[line] else ":"
+        )
+        if small:
+            text = f"{abs(flow):.0f} MW" if in_service[line] else "out"
+            axis.text(
+                *(start + end) / 2,
+                text,
+                ha="center",
+                va="center",
+                fontsize=7,
+                bbox={"fc": "white", "lw": 0, "pad": 1},
+            )
+        if small and abs(flow) > 0.5:
+            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 16}
+            axis.annotate("", start + 0.82 * (end - start), start + 0.8 * (end - start), arrowprops=arrow)
+    middle, reach = (price.max() + price.min()) / 2, max(np.ptp(price) / 2, 1.0)
+    buses = axis.scatter(
+        *place.T,
+        c=price,
+        s=260 if small else 22,
+        cmap="YlOrBr",
+        vmin=middle - reach,
+        vmax=middle + 1.4 * reach,
+        edgecolors="black",
+        linewidths=0.6,
+        zorder=3,
+    )
+    axis.scatter(
+        *place[world.system.fleet_bus],
+        s=520 if small else 150,
+        c="none",
+        edgecolors=plotting.SPIN,
+        linewidths=2,
+        zorder=3,
+    )
+    for bus in range(network.buses if small else 0):
+        axis.annotate(str(network.bus_ids[bus]), place[bus], ha="center", va="center", fontsize=9, zorder=4)
+        axis.annotate(f"{price[bus]:.1f}", place[bus], (13, 9), textcoords="offset points", fontsize=8)
+    axis.figure.colorbar(buses, ax=axis, label=plotting.per_mwh("USD"))
+    clock = (fleets.START_HOUR + hour) % 24
+    axis.set_title(f"{network.name} at {clock:02d}:00, {stage}", parse_math=False)
+    axis.set_xlabel(
+        "The fleets' bus is ringed in green. A line at its limit is orange, and one that is out is dotted.",
+        fontsize=8,
+    )
+    axis.set(xticks=[], yticks=[], frame_on=False)
+    axis.margins(0.07, 0.14)
+
+
+@functools.lru_cache(maxsize=2)
+def _layout(network: Network) -> Floats:
+    """Places (buses, 2) whose distances resemble the number of lines between the buses."""
+    ends = network.from_bus, network.to_bus
+    graph = sparse.csr_array((np.ones(network.lines), ends), shape=(network.buses, network.buses))
+    hops = shortest_path(graph, directed=False, unweighted=True)
+    squares = hops**2 - (hops**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(-(squares - squares.mean(axis=1, keepdims=True)) / 2)
+    place = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0))
+    place += np.random.default_rng(0).normal(0, 0.05, place.shape)  # Parts buses that coincide.
+    weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+
+    def stress(flat: Floats) -> tuple[float, Floats]:
+        apart = flat.reshape(-1, 1, 2) - flat.reshape(1, -1, 2)
+        distance = np.linalg.norm(apart, axis=2) + 1e-9
+        strain = weight * (distance - hops)
+        return (strain * (distance - hops)).sum() / 2, 2 * np.einsum(
+            "ij,ijk->ik", strain / distance, apart
+        ).ravel()
+
+    return minimize(stress, place.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 100}).x.reshape(
+        -1, 2
+    )

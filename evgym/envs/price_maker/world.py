@@ -1,0 +1,188 @@
+"""What is the same in every episode, and known to all: the system, its commitment, the fleets and the rules."""
+
+import functools
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from evgym.arrays import Bools, Floats
+from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker.scenarios import LOAD_LEVELS, WIND_LEVELS, Scenarios, draw_scenarios
+from evgym.envs.price_maker.settings import PriceMakerSettings
+from evgym.envs.price_maker.settlement import BID_BLOCKS, BID_SIZE, Terms, market_bids
+from evgym.errors import InputError
+from evgym.markets.clearing import Bids, Conditions, Day, DayAheadMarket, RealTimeMarket
+from evgym.markets.commitment import commit
+from evgym.markets.dispatch import PriceLimits
+from evgym.markets.system import BUILT_IN, System, load_system
+
+MAX_AGGREGATORS = 1000
+_COMMITTED_LOAD = LOAD_LEVELS[1] + 0.02
+_DRAWS_PER_OPERATOR_SCENARIO = 20
+# An hour in which less of the fleet is expected cannot be bid for.
+_LEAST_CONNECTED_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    settings: PriceMakerSettings
+    system: System
+    """Its typical day begins at noon, as an episode does."""
+    on: Bools
+    aggregators: tuple[fleets.Aggregator, ...]
+    expected: Floats
+    """[aggregator, row, hour]: the fleets' mean limits."""
+    connected_mw: Floats
+    """[aggregator, hour]: the power that each may bid for."""
+    operator_scenarios: Scenarios | None
+    hashes: dict[str, str]
+
+    @property
+    def hours(self) -> int:
+        return len(self.on)
+
+    @property
+    def price_limits(self) -> PriceLimits:
+        return _price_limits(self.settings)
+
+    @functools.cached_property
+    def terms(self) -> tuple[Terms, ...]:
+        return tuple(self.terms_of(aggregator) for aggregator in self.aggregators)
+
+    def terms_of(self, aggregator: fleets.Aggregator) -> Terms:
+        settings, block_mw = self.settings, aggregator.full_mw / BID_BLOCKS
+        return Terms(
+            block_mw=block_mw,
+            block_price=aggregator.value - aggregator.curvature * block_mw * (2 * np.arange(BID_BLOCKS) + 1),
+            revenue_share=settings.revenue_share,
+            band_mw=settings.max_deviation * aggregator.full_mw,
+            deviation_price=settings.deviation_per_mwh,
+            regulation_cap=settings.regulation_cap,
+            price_cap=settings.price_cap,
+        )
+
+    def day(self, load_level: float = 1.0, wind_level: float = 1.0) -> Day:
+        """What the operator knows of a day with this much of the typical load and wind."""
+        system, errors = self.system, self.operator_scenarios
+        forecast = Conditions(
+            load_mw=load_level * system.load_mw,
+            wind_mw=np.minimum(wind_level * system.wind_mw, system.wind_capacity_mw),
+            units_available=np.ones(len(system.units), dtype=bool),
+            lines_available=np.ones(system.network.lines, dtype=bool),
+        )
+        if errors is None:
+            return Day(self.on, forecast)
+        scenarios = tuple(errors.conditions(index, forecast, system) for index in range(len(errors)))
+        return Day(self.on, forecast, scenarios, errors.probability)
+
+    def draw(self, seed: int) -> tuple[Day, Scenarios]:
+        """An episode: its forecast, and the one scenario that comes true."""
+        rng = np.random.default_rng(seed)
+        levels = rng.uniform(*LOAD_LEVELS), rng.uniform(*WIND_LEVELS)
+        day = self.day() if self.settings.typical_day else self.day(*levels)
+        return day, draw_scenarios(self.settings, self.system, self.aggregators, 1, rng)
+
+    def sample(self, draws: int, keep: int, seed: int) -> Scenarios:
+        """Scenarios to plan on. No episode's seed leads to them."""
+        rng = np.random.default_rng([seed, 0, 1])
+        scenarios = draw_scenarios(self.settings, self.system, self.aggregators, max(draws, keep), rng)
+        return scenarios.reduced(keep, self.system)
+
+    def market_bids(self, bids: Floats | None = None, terms: Sequence[Terms] | None = None) -> Bids:
+        """The operator's form of bids [aggregator, hour, part], or of none."""
+        bids = np.zeros((*self.connected_mw.shape, BID_SIZE)) if bids is None else bids
+        return market_bids(bids, terms or self.terms, self.connected_mw)
+
+
+class Operator:
+    """A world's markets, each built when it is first needed. None remembers a solve, so episodes share them."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+
+    @functools.cached_property
+    def day_ahead(self) -> DayAheadMarket:
+        world = self.world
+        return DayAheadMarket(world.system, world.price_limits, world.day(), world.market_bids())
+
+    @functools.cached_property
+    def day_ahead_hour(self) -> DayAheadMarket:
+        """One hour by itself, and so without ramps."""
+        world, hour = self.world, self.world.hours // 2
+        day, bids = world.day().hour(hour), world.market_bids().hour(hour)
+        return DayAheadMarket(world.system, world.price_limits, day, bids)
+
+    @functools.cached_property
+    def real_time(self) -> RealTimeMarket:
+        world = self.world
+        return RealTimeMarket(world.system, world.price_limits, world.day().forecast, world.on)
+
+    @functools.cached_property
+    def real_time_hour(self) -> RealTimeMarket:
+        day = self.world.day().hour(self.world.hours // 2)
+        return RealTimeMarket(self.world.system, self.world.price_limits, day.forecast, day.on)
+
+
+def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
+    if not isinstance(aggregators, int | np.integer) or not 1 <= aggregators <= MAX_AGGREGATORS:
+        raise InputError(f"aggregators={aggregators!r} is not allowed: give 1 to {MAX_AGGREGATORS:,}.")
+    hashes = {}
+    system = load_system(settings.network, settings.offer_blocks)
+    if settings.network not in BUILT_IN:
+        hashes[system.network.name] = hashlib.sha256(Path(settings.network).read_bytes()).hexdigest()
+    system = replace(
+        system,
+        load_mw=np.roll(system.load_mw, -fleets.START_HOUR, axis=0),
+        wind_mw=np.roll(system.wind_mw, -fleets.START_HOUR, axis=0),
+        fleet_bus=system.fleet_bus if settings.bus is None else system.network.bus(settings.bus),
+    )
+    if settings.regulation_share is not None:
+        system = replace(system, regulation_share=settings.regulation_share)
+
+    rows = (settings.aggregator - 1 + np.arange(aggregators)) % 3
+    players = tuple(fleets.Aggregator.from_paper(row, settings.vehicles) for row in rows)
+    expected = np.array(
+        [fleets.limits(own.draw(256, settings.fleet_error, 0)).mean(axis=0) for own in players]
+    )
+    connected_mw = expected[:, fleets.CONNECTED]
+    connected_mw = connected_mw * (connected_mw > _LEAST_CONNECTED_SHARE * connected_mw.max(axis=1)[:, None])
+    errors = None
+    if count := settings.operator_scenarios:
+        draws, rng = _DRAWS_PER_OPERATOR_SCENARIO * count, np.random.default_rng([0, 0, 3])
+        errors = draw_scenarios(settings, system, (), draws, rng).reduced(count, system)
+
+    limits, fleet_mw = _price_limits(settings), connected_mw.sum(axis=0)
+    key = (str(settings.network), *hashes.values(), settings.offer_blocks, system.fleet_bus)
+    key += (system.regulation_share, limits, fleet_mw.tobytes())
+    if key not in _commitments:
+        _commitments[key] = _commit(system, limits, fleet_mw)
+    return World(settings, system, _commitments[key].copy(), players, expected, connected_mw, errors, hashes)
+
+
+_commitments: dict[tuple[object, ...], Bools] = {}
+
+
+def _price_limits(settings: PriceMakerSettings) -> PriceLimits:
+    return PriceLimits(settings.price_cap, settings.price_floor, settings.regulation_cap)
+
+
+def _commit(system: System, limits: PriceLimits, fleet_mw: Floats) -> Bools:
+    """One commitment for all days: for high load, little wind, and every connected vehicle charging."""
+    load_mw = _COMMITTED_LOAD * system.load_mw
+    load_mw[:, system.fleet_bus] += fleet_mw
+    on = commit(system, load_mw, WIND_LEVELS[0] * system.wind_mw, limits)
+
+    available = np.ones(len(system.units), dtype=bool), np.ones(system.network.lines, dtype=bool)
+    market = RealTimeMarket(system, limits, Conditions(system.load_mw, system.wind_mw, *available), on)
+    shed_mw = market.read(market.serve(0.0)).shed_mw
+    if shed_mw.max() > 1e-6:
+        hour, bus = np.unravel_index(shed_mw.argmax(), shed_mw.shape)
+        raise InputError(
+            f"The network {system.network.name} cannot serve its load: {shed_mw[hour].sum():.4g} MW is shed at "
+            f"{(hour + fleets.START_HOUR) % 24:02d}:00, most of it at bus {system.network.bus_ids[bus]}. Add "
+            f"generation or line capacity, or raise price_cap={limits.cap:g} if units cost more than that."
+        )
+    return on
