@@ -1,6 +1,7 @@
 """Gymnasium environments for electric-vehicle aggregators. Importing the package registers them."""
 
 import pkgutil
+from typing import Any
 
 # An editable install keeps baselines/, training/ and evaluation/ beside this folder.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -9,6 +10,11 @@ from evgym import registry
 from evgym.errors import InputError, SolverError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "SolverError"]
+__all__ = ["InputError", "SolverError", "parallel_env"]
 
 registry.register()
+
+
+def parallel_env(aggregators: int = 3, **settings: Any) -> Any:
+    """PettingZoo's parallel game of several aggregators in `evgym/PriceMaker-v0`'s market."""
+    return pkgutil.resolve_name("evgym.envs.price_maker.game:AggregatorGame")(aggregators, **settings)

@@ -16,12 +16,26 @@ Seeds = NDArray[np.uint64]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
+_SIMD = {"reassoc", "nnan", "nsz", "contract"}
+
+
+def _compiled(function: _F, **options: Any) -> _F:
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+
+
 def kernel(function: _F) -> _F:
     """Compile with Numba: cached on disk, without the GIL, and with IEEE arithmetic."""
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def simd_kernel(function: _F) -> _F:
     """A kernel whose loops may be vectorised. Sums are reordered, and it must never see NaN."""
-    flags = {"reassoc", "nnan", "nsz", "contract"}
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
+    return _compiled(function, fastmath=_SIMD)
+
+
+def hot_kernel(function: _F) -> _F:
+    """A `simd_kernel` that allocates nothing and returns no array, nor calls a kernel that does.
+
+    It counts no references. Each slice otherwise costs two atomic operations, which is most of a step.
+    """
+    return _compiled(function, fastmath=_SIMD, _nrt=False, forceinline=True)

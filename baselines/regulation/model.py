@@ -56,6 +56,7 @@ class Charging:
         lo = _variable(due.sum(), 0, np.inf)
         self.lo = total[:, due] @ lo
 
+        self._bounds = cap, floor, ceiling, previous, total
         capped = ceiling - least > cap + _ROUNDING
         self.constraints = [
             self._step @ self.energy >= 0,
@@ -69,6 +70,12 @@ class Charging:
             delivered = _ones(cohort, np.arange(count), (len(target), count)) @ self._step @ self.energy
             by_fleet = _ones(fleet_of, np.arange(len(target)), (len(fleets), len(target)))
             self.owed_kwh = by_fleet @ cp.pos(target - delivered)
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """Σ lo and Σ hi of the solution. The variables only bound them, and are loose where no capacity is sold."""
+        cap, floor, ceiling, previous, total = self._bounds
+        so_far = previous @ value(self.energy)
+        return total @ np.maximum(floor - so_far, 0), total @ np.minimum(cap, ceiling - so_far)
 
     def cohort_draws(self) -> Floats:
         """[cohort, hour] of the solution, with the fleets' cohorts one after another."""
@@ -142,8 +149,8 @@ class Model:
         recourse = self.recourse()
         pop, (up, down, spin) = recourse[:, :, 0], np.moveaxis(recourse[:, :, 1:], 2, 0)
         offers = recourse[:, :, 1:].max(axis=0)
-        lowest = value(self.charging.lo).reshape(pop.shape) + up + spin
-        highest = value(self.charging.hi).reshape(pop.shape) - down
+        lo, hi = (limit.reshape(pop.shape) for limit in self.charging.limits())
+        lowest, highest = lo + up + spin, hi - down
         candidates = np.vstack([0 * pop[:1], pop.mean(axis=0, keepdims=True), pop])
         candidates = np.maximum(candidates, offers[:, 0] + offers[:, 2])
         misses = ((np.clip(candidates[:, None], lowest, highest) - pop) ** 2).sum(axis=1)

@@ -6,7 +6,7 @@ from evgym.arrays import Floats
 from evgym.baselines.regulation.scenarios import Scenarios
 from evgym.data.tables import PRICE_COLUMNS
 from evgym.envs.regulation import settlement as s
-from evgym.fleet import charging, dispatch
+from evgym.fleet import charging
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import ENERGY_RT
 
@@ -16,13 +16,11 @@ def replay(bids: Floats, vehicles: Vehicles, market: Floats, terms: s.Terms) -> 
     fleet, trips = vehicles.fleet[0], vehicles.trips[0]
     count = fleet.shape[1]
     charged, history = np.zeros(count), np.zeros((HOURS + 1, count))
-    scratch, buckets = np.empty((charging.SCRATCH_ROWS, count)), np.empty(dispatch.BUCKETS)
+    scratch = np.empty((charging.SCRATCH_ROWS, count))
     record, ledger = np.empty(s.RECORD_SIZE), np.empty((HOURS, len(s.LEDGER)))
     for hour in range(HOURS):
         record[: s.BID_SIZE] = bids[hour]
-        s.deliver(
-            fleet, trips, charged, hour, market[hour], terms.protect, np.empty(0), scratch, buckets, record
-        )
+        s.deliver(fleet, trips, charged, hour, market[hour], terms.protect, np.empty(0), scratch, record)
         s.settle(record, market[hour], terms, ledger[hour])
         history[hour + 1] = charged
     return float(ledger.sum()), np.diff(history, axis=0)

@@ -9,18 +9,28 @@ from evgym.evaluation.speed.bench import Bench, Measurement
 
 ENV = "evgym/Regulation-v0"
 
-# In a process of its own, so that the peak memory is this fleet's.
+# In a process of its own, so that the peak memory is this fleet's. Linux hands ru_maxrss down; VmHWM starts anew.
 _EPISODE = f"""
-import resource, sys, time, gymnasium as gym, evgym
-env = gym.make("{ENV}", vehicles=int(sys.argv[1]))
-for seed in range(3):
+import pathlib, resource, sys, time, tracemalloc, gymnasium as gym, evgym
+
+def episode(env):
     began = time.process_time()
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
+    env.reset(seed=0)
+    env.action_space.seed(0)
     for _ in range(24):
         env.step(env.action_space.sample() / 2 - 0.5)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.process_time() - began, peak)
+    return time.process_time() - began
+
+episode(gym.make("{ENV}", vehicles=1))
+tracemalloc.start()
+env = gym.make("{ENV}", vehicles=int(sys.argv[1]))
+episode(env)
+arrays = tracemalloc.get_traced_memory()[0]
+tracemalloc.stop()
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+if sys.platform == "linux":
+    peak = 1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+print(min(episode(env) for _ in range(3)), arrays, peak)
 """
 
 
@@ -42,11 +52,11 @@ def _scaling() -> Iterator[Measurement]:
         command = [sys.executable, "-c", _EPISODE, str(vehicles)]
         return [float(word) for word in subprocess.check_output(command, text=True).split()]
 
-    (_, base), (tenth_seconds, tenth_peak), (seconds, peak) = map(episode, (1, 100_000, 1_000_000))
+    (tenth_seconds, tenth_arrays, _), (seconds, arrays, peak) = map(episode, (100_000, 1_000_000))
     note = f"{seconds:.2f} s an episode; 1 is linear"
     yield Measurement(
         "time per vehicle, 1,000,000 against 100,000", seconds / tenth_seconds / 10, "×", None, 2, note
     )
-    growth = (peak - base) / max(tenth_peak - base, 1) / 10
+    growth = arrays / tenth_arrays / 10
     yield Measurement("memory per vehicle, 1,000,000 against 100,000", growth, "×", None, 2, "1 is linear")
     yield Measurement("peak memory with 1,000,000 vehicles", peak / 1e9, "GB", at_most=2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,11 +24,16 @@ def check_mode(mode: str | None) -> str | None:
 
 
 def picture(simulation: Simulation, member: int) -> Figure:
-    from matplotlib.figure import Figure
+    return _drawn(lambda figure: simulation.draw(member, figure))
 
-    figure = Figure(figsize=(8, 6.4), dpi=100, layout="constrained")
-    simulation.draw(member, figure)
-    return figure
+
+def pixels(draw: Callable[[Figure], None]) -> np.ndarray:
+    """[row, column, RGB] of what `draw` puts on a figure."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(_drawn(draw))
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3].copy()
 
 
 def render(simulation: Simulation, member: int, mode: str | None) -> Any:
@@ -37,8 +43,12 @@ def render(simulation: Simulation, member: int, mode: str | None) -> Any:
         raise ResetNeeded("Call reset() before render().")
     if mode == "ansi":
         return simulation.describe(member)
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    return pixels(lambda figure: simulation.draw(member, figure))
 
-    canvas = FigureCanvasAgg(picture(simulation, member))
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[:, :, :3].copy()
+
+def _drawn(draw: Callable[[Figure], None]) -> Figure:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 6.4), dpi=100, layout="constrained")
+    draw(figure)
+    return figure

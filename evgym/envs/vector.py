@@ -35,6 +35,8 @@ class VectorEnv(gym.vector.VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._started = False
+        self._ledger_masks = [f"_{name}" for name in self.simulation.ledger_names]
+        self._masks = [f"_{name}" for name in (*self.simulation.metric_names, "profit", "ledger")]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -83,7 +85,7 @@ class VectorEnv(gym.vector.VectorEnv):
             final = np.full(self.num_envs, None, dtype=object)
             for member in members.tolist():
                 final[member] = observations[member]
-            closing = {"final_obs": final, "final_info": self._info(ended)}
+            closing = {"final_obs": final, "final_info": self._info(ended.copy())}
             simulation.reset(members)
             info = self._info(~ended) | closing | {f"_{key}": ended.copy() for key in closing}
             observations = simulation.observe()
@@ -98,14 +100,11 @@ class VectorEnv(gym.vector.VectorEnv):
         """Gymnasium's layout: an array per key, and under `_key` the members that it holds for."""
         simulation = self.simulation
         ledger, metrics = simulation.ledger.T.copy(), simulation.metrics.T.copy()
-        mask = mask.copy()
-
-        def masked(values: dict[str, Any]) -> dict[str, Any]:
-            return values | {f"_{key}": mask for key in values}
-
-        parts = masked(dict(zip(simulation.ledger_names, ledger, strict=True)))
-        figures = dict(zip(simulation.metric_names, metrics, strict=True))
-        return masked(figures | {"profit": ledger.sum(axis=0), "ledger": parts})
+        parts = dict(zip(simulation.ledger_names, ledger, strict=True)) | dict.fromkeys(
+            self._ledger_masks, mask
+        )
+        info = dict(zip(simulation.metric_names, metrics, strict=True)) | dict.fromkeys(self._masks, mask)
+        return info | {"profit": ledger.sum(axis=0), "ledger": parts}
 
 
 def _parse_mode(mode: AutoresetMode | str) -> AutoresetMode:

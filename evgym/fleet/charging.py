@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evgym.arrays import Floats, simd_kernel
+from evgym.arrays import Floats, hot_kernel
 from evgym.fleet import vehicles as v
+from evgym.fleet.dispatch import laxity, least_laxity_first
 from evgym.fleet.vehicles import Vehicles
 
 # Rows of a kernel's scratch array, [row, vehicle].
-CAP, FLOOR, CEILING, LO, HI, URGENCY = range(6)
-SCRATCH_ROWS = 6
+LO, HI, LAXITY = range(3)
+SCRATCH_ROWS = 3
+_ROUNDING = 1e-9
 
 
 class Envelope(NamedTuple):
@@ -29,69 +31,96 @@ class Envelope(NamedTuple):
     """The most that it can hold by the hour's end."""
 
 
-@simd_kernel
-def envelope_at(fleet: Floats, trips: Floats, hour: int, out: Floats) -> None:
-    """Fill the rows CAP, FLOOR and CEILING."""
-    begin, end = float(hour), hour + 1.0
-    for i in range(fleet.shape[1]):
-        arrival, max_kw = fleet[v.ARRIVAL, i], fleet[v.MAX_KW, i]
-        out[CAP, i] = max_kw * max(min(fleet[v.LEAVES, i], end) - max(arrival, begin), 0.0)
-        out[FLOOR, i] = fleet[v.NEED_KWH, i] - max_kw * max(fleet[v.DEPARTURE, i] - max(arrival, end), 0.0)
-        out[CEILING, i] = fleet[v.ROOM_KWH, i]
+@hot_kernel
+def bounds(fleet: Floats, i: int, hour: int) -> tuple[float, float, float]:
+    """Vehicle i's cap, floor and ceiling, if it never drove off."""
+    arrival, max_kw, end = fleet[v.ARRIVAL, i], fleet[v.MAX_KW, i], hour + 1.0
+    cap = max_kw * max(min(fleet[v.LEAVES, i], end) - max(arrival, end - 1), 0.0)
+    floor = fleet[v.NEED_KWH, i] - max_kw * max(fleet[v.DEPARTURE, i] - max(arrival, end), 0.0)
+    return cap, floor, fleet[v.ROOM_KWH, i]
+
+
+@hot_kernel
+def bounds_with_trips(fleet: Floats, trips: Floats, i: int, hour: int) -> tuple[float, float, float]:
+    cap, floor, ceiling = bounds(fleet, i, hour)
     for k in range(trips.shape[0]):
-        for i in range(fleet.shape[1]):
-            if trips[k, v.TRIP_HOUR, i] == begin:
-                out[CAP, i] = 0.0
-            elif trips[k, v.TRIP_HOUR, i] > begin:
-                out[FLOOR, i] += fleet[v.MAX_KW, i]
-                out[CEILING, i] -= trips[k, v.TRIP_KWH, i]
+        if trips[k, v.TRIP_HOUR, i] == hour:
+            cap = 0.0
+        elif trips[k, v.TRIP_HOUR, i] > hour:
+            floor, ceiling = floor + fleet[v.MAX_KW, i], ceiling - trips[k, v.TRIP_KWH, i]
+    return cap, floor, ceiling
 
 
-@simd_kernel
+@hot_kernel
+def _between(envelope: tuple[float, float, float], charged: float, protect: bool) -> tuple[float, float]:
+    cap, floor, ceiling = envelope
+    hi = max(min(cap, ceiling - charged), 0.0)
+    return (min(max(floor - charged, 0.0), hi) if protect else 0.0), hi
+
+
+@hot_kernel
 def limits(
     fleet: Floats, trips: Floats, charged: Floats, hour: int, protect: bool, scratch: Floats
 ) -> tuple[float, float]:
-    """Fill all scratch rows for the hour; return Σ lo and Σ hi. Without `protect`, lo is 0."""
-    envelope_at(fleet, trips, hour, scratch)
+    """Fill the scratch rows LO and HI for the hour, and return their sums. Without `protect`, lo is 0."""
     total_lo = total_hi = 0.0
-    binding = 1.0 if protect else 0.0
-    for i in range(fleet.shape[1]):
-        hi = max(min(scratch[CAP, i], scratch[CEILING, i] - charged[i]), 0.0)
-        behind = scratch[FLOOR, i] - charged[i]
-        lo = binding * min(max(behind, 0.0), hi)
-        scratch[LO, i], scratch[HI, i] = lo, hi
-        # Minus the laxity: the hours that it could still idle.
-        scratch[URGENCY, i] = (behind - scratch[CAP, i]) / fleet[v.MAX_KW, i]
-        total_lo += lo
-        total_hi += hi
+    # Two loops, as one that looks at trips is not vectorised.
+    if len(trips) == 0:
+        for i in range(len(charged)):
+            lo, hi = _between(bounds(fleet, i, hour), charged[i], protect)
+            scratch[LO, i], scratch[HI, i], total_lo, total_hi = lo, hi, total_lo + lo, total_hi + hi
+    else:
+        for i in range(len(charged)):
+            lo, hi = _between(bounds_with_trips(fleet, trips, i, hour), charged[i], protect)
+            scratch[LO, i], scratch[HI, i], total_lo, total_hi = lo, hi, total_lo + lo, total_hi + hi
     return total_lo, total_hi
 
 
-@simd_kernel
-def shortfall(fleet: Floats, charged: Floats, hour: int, scratch: Floats) -> tuple[float, float]:
-    """Of vehicles that leave in this hour: the energy short of their targets, and the part that is owed.
+@hot_kernel
+def dispatch(fleet: Floats, hour: int, extra: float, scratch: Floats, charged: Floats) -> None:
+    """After `limits`: charge each vehicle its `lo`, and share out `extra` least laxity first."""
+    for i in range(len(charged)):
+        hours_left = max(fleet[v.DEPARTURE, i] - hour, 0.0)
+        scratch[LAXITY, i] = laxity(hours_left, (fleet[v.NEED_KWH, i] - charged[i]) / fleet[v.MAX_KW, i])
+    least_laxity_first(scratch[LO], scratch[HI], scratch[LAXITY], fleet[v.MAX_KW], extra, charged)
+
+
+@hot_kernel
+def unmet(fleet: Floats, charged: Floats) -> float:
+    """At the day's end: the energy that vehicles left short of their targets."""
+    short = 0.0
+    for i in range(len(charged)):
+        missing = fleet[v.NEED_KWH, i] - charged[i]
+        short += missing if missing > _ROUNDING else 0.0
+    return short
+
+
+@hot_kernel
+def owed(fleet: Floats, trips: Floats, charged: Floats, hour: int) -> float:
+    """The unmet energy that is the aggregator's fault, of vehicles that leave in this hour.
 
     An owner who leaves early is owed only what could not have been made up by the time that they gave.
     """
-    short = owed = 0.0
-    for i in range(fleet.shape[1]):
-        leaving = 1.0 if (fleet[v.LEAVES, i] > hour) & (fleet[v.LEAVES, i] <= hour + 1) else 0.0
-        missing, late = fleet[v.NEED_KWH, i] - charged[i], scratch[FLOOR, i] - charged[i]
-        short += leaving * (missing if missing > 1e-9 else 0.0)
-        owed += leaving * (late if late > 1e-9 else 0.0)
-    return short, owed
+    total = 0.0
+    for i in range(len(charged)):
+        if hour < fleet[v.LEAVES, i] <= hour + 1:
+            late = bounds_with_trips(fleet, trips, i, hour)[1] - charged[i]
+            total += late if late > _ROUNDING else 0.0
+    return total
 
 
 def envelope(vehicles: Vehicles) -> Envelope:
     """[member, hour, vehicle] for whole days."""
     members, _, count = vehicles.fleet.shape
-    out = np.empty((members, v.HOURS, 3, count))
+    out = np.empty((3, members, v.HOURS, count))
     _envelopes(*vehicles, out)
-    return Envelope(out[:, :, CAP], out[:, :, FLOOR], out[:, :, CEILING])
+    return Envelope(*out)
 
 
-@simd_kernel
+@hot_kernel
 def _envelopes(fleets: Floats, trips: Floats, out: Floats) -> None:
     for member in range(len(fleets)):
         for hour in range(v.HOURS):
-            envelope_at(fleets[member], trips[member], hour, out[member, hour])
+            for i in range(fleets.shape[2]):
+                found = bounds_with_trips(fleets[member], trips[member], i, hour)
+                out[0, member, hour, i], out[1, member, hour, i], out[2, member, hour, i] = found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evgym.arrays import Floats, Ints, Seeds, kernel
+from evgym.arrays import Floats, Ints, Seeds, hot_kernel
 from evgym.fleet import vehicles as v
 from evgym.fleet.mobility import Fleet
 from evgym.uncertainty.counter import bits, choice, normal, uniform
@@ -32,7 +32,7 @@ class Distributions(NamedTuple):
 def lognormal(mean: float, sd: float) -> tuple[float, float]:
     """μ and σ of the lognormal with this mean and standard deviation."""
     if mean == 0:
-        return -math.inf, 0.0
+        return -1000.0, 0.0
     variance = math.log1p((sd / mean) ** 2)
     return math.log(mean) - variance / 2, math.sqrt(variance)
 
@@ -67,7 +67,7 @@ def distributions(fleet: Fleet, start_hour: int) -> Distributions:
     )
 
 
-@kernel
+@hot_kernel
 def generate(
     fleets: Floats, trips: Floats, members: Ints, seeds: Seeds, purpose: int, weekend: Ints, d: Distributions
 ) -> None:
@@ -101,7 +101,7 @@ def generate(
             _add_trips(fleet, trips[members[k]], key, d)
 
 
-@kernel
+@hot_kernel
 def _add_trips(fleet: Floats, trips: Floats, key: np.uint64, d: Distributions) -> None:
     count = len(d.trips)
     for i in range(fleet.shape[1]):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evgym.arrays import Bools, Floats, Ints, Seeds, kernel
+from evgym.arrays import Bools, Floats, Ints, Seeds, hot_kernel
 from evgym.data.tables import HOUR, SessionTable
 from evgym.errors import InputError, notice
 from evgym.fleet import vehicles as v
@@ -91,7 +91,7 @@ def pool(table: SessionTable, chosen: Bools, fleet: Fleet, start_hour: int) -> P
     return Pool(stays[np.argsort(weekend, kind="stable")], spans)
 
 
-@kernel
+@hot_kernel
 def resample(fleets: Floats, members: Ints, seeds: Seeds, purpose: int, weekend: Ints, pool: Pool) -> None:
     """Fill the members' rows with stays of like days, with replacement."""
     stays = pool.stays

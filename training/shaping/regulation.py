@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evgym.arrays import Floats, Ints, kernel
+from evgym.arrays import Floats, Ints, hot_kernel
 from evgym.envs.regulation import settlement as s
 from evgym.envs.regulation.simulation import Regulation
 from evgym.uncertainty.history import ENERGY_RT
@@ -18,15 +18,15 @@ def reward(simulation: Regulation) -> Floats:
     settings = simulation.settings
     exact_need = settings.sessions is not None or settings.fleet.target_soc == settings.fleet.max_soc
     fixed_energy = settings.protect_departures and exact_need
-    profit = np.empty(simulation.size)
+    ledgers = np.empty_like(simulation.ledger)
     _at_forecast(
         *(simulation.clock, simulation.records, simulation.forecasts, simulation.plugged, simulation.weekend),
-        *(*simulation.terms, fixed_energy, profit),
+        *(*simulation.terms, fixed_energy, ledgers),
     )
-    return 100 * profit * simulation.reward_scale / simulation.levels
+    return 100 * ledgers.sum(axis=1) * simulation.reward_scale / simulation.levels
 
 
-@kernel
+@hot_kernel
 def _at_forecast(
     clock: Ints,
     records: Floats,
@@ -38,9 +38,8 @@ def _at_forecast(
     unmet_price: float,
     protect: bool,
     fixed_energy: bool,
-    profit: Floats,
+    ledgers: Floats,
 ) -> None:
-    ledger = np.empty(len(s.LEDGER))
     for m in range(len(clock)):
         if fixed_energy:
             total = weight = 0.0
@@ -50,6 +49,8 @@ def _at_forecast(
             tariff = total / max(weight, 1e-12)
         hour = clock[m] - 1
         s.settle(
-            records[m, hour], forecasts[m, hour], s.Terms(tariff, penalty_ratio, unmet_price, protect), ledger
+            records[m, hour],
+            forecasts[m, hour],
+            s.Terms(tariff, penalty_ratio, unmet_price, protect),
+            ledgers[m],
         )
-        profit[m] = ledger.sum()

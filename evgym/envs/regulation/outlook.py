@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, kernel, simd_kernel
+from evgym.arrays import Floats, Floats32, Ints, hot_kernel, kernel
 from evgym.fleet import charging
 from evgym.fleet import vehicles as v
 from evgym.fleet.source import Population
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty import history as h
 
-MODEL_VEHICLES = 24
+MODEL_VEHICLES = 16
 _PRICES = (h.ENERGY_RT, h.REG_UP, h.REG_DOWN, h.SPIN)
 
 # Where the observation's groups begin.
@@ -19,6 +19,8 @@ _MODEL_FLEET, _HOURLY, _PROFILES = 0, 4, 26
 DAY_AHEAD_SIZE = _PROFILES + len(_PRICES) * HOURS
 HOUR_AHEAD_SIZE = DAY_AHEAD_SIZE + 8
 HOURLY_SIZE = _PROFILES - _HOURLY
+_SINE = np.sin(np.arange(HOURS + 6) * np.pi / 12)
+_NONE = 1e300
 
 
 def model_fleets(population: Population) -> tuple[Vehicles, Floats]:
@@ -28,7 +30,7 @@ def model_fleets(population: Population) -> tuple[Vehicles, Floats]:
     """
     chosen, plugged_kw = [], []
     for weekend in (0, 1):
-        candidates = population.scenarios(200, MODEL_VEHICLES, weekend)
+        candidates = population.scenarios(400, MODEL_VEHICLES, weekend)
         cap, floor, ceiling = charging.envelope(candidates)
         arrived = np.cumsum(cap, axis=1) > 0
         curves = np.stack([cap, np.minimum(cap, ceiling), floor.clip(0), ceiling * arrived], 1).mean(axis=-1)
@@ -44,64 +46,76 @@ def _squash(x: float) -> float:
     return x / math.sqrt(1 + abs(x))
 
 
+@hot_kernel
+def _squash_all(table: Floats32) -> None:
+    for row in range(table.shape[0]):
+        for k in range(table.shape[1]):
+            table[row, k] /= np.sqrt(np.float32(1) + abs(table[row, k]))
+
+
 @kernel
 def _as_action(share: float) -> float:
-    return 2 * np.cbrt(max(share, 0.0)) - 1
+    return 2 * np.cbrt(share) - 1 if share > 0 else -1.0
 
 
-@kernel
+@hot_kernel
 def prepare(
-    forecast: Floats, plugged: Floats, weekend: int, tariff: float, hourly: Floats32, profiles: Floats32
+    forecast: Floats,
+    plugged: Floats,
+    weekend: int,
+    tariff: float,
+    cost: Floats,
+    hourly: Floats32,
+    profiles: Floats32,
 ) -> float:
     """What does not depend on the bids: `hourly[hour]`, and `profiles[price, hour]`. Returns the price level.
 
     Scaling all prices changes no decision, so prices are shown relative to the day's level.
-    `plugged` is the expected share of the fleet's full power by hour.
+    `plugged` is the expected share of the fleet's full power by hour, and `cost` is scratch, [3, hour].
     """
-    weight = (plugged + 1e-9) / (plugged + 1e-9).sum()
     # What a MWh costs when it is taken plainly, as called regulation down, or under upward capacity.
-    cost = np.empty((3, HOURS))
+    mean, spread, present, busy = 0.0, 0.0, 1e-12, 0.0
     for t in range(HOURS):
         f = forecast[t]
-        upward = max(
-            f[h.REG_UP] / max(1 - f[h.UP_DEPLOYED], 0.05), f[h.SPIN] / max(1 - f[h.SPIN_DEPLOYED], 0.05)
-        )
+        as_up = f[h.REG_UP] / max(1 - f[h.UP_DEPLOYED], 0.05)
+        as_spin = f[h.SPIN] / max(1 - f[h.SPIN_DEPLOYED], 0.05)
         cost[0, t] = f[h.ENERGY_RT]
         cost[1, t] = f[h.ENERGY_RT] - f[h.REG_DOWN] / max(f[h.DOWN_DEPLOYED], 0.05)
-        cost[2, t] = f[h.ENERGY_RT] - upward
-    mean = (weight * cost[0]).sum()
-    level = (
-        1.0 + (weight * (np.abs(cost[0] - mean) + np.abs(cost[0] - np.minimum(cost[1], cost[2])))).sum() / 2
-    )
-    busy = 0.5 * plugged.max()
+        cost[2, t] = f[h.ENERGY_RT] - max(as_up, as_spin)
+        mean, present, busy = mean + plugged[t] * cost[0, t], present + plugged[t], max(busy, plugged[t] / 2)
+    mean /= present
+    for t in range(HOURS):
+        spread += plugged[t] * (abs(cost[0, t] - mean) + abs(cost[0, t] - min(cost[1, t], cost[2, t])))
+    level = 1.0 + spread / present / 2
 
+    unit, size = 1 / level, math.log(level / 10)
     for t in range(HOURS):
         row = hourly[t]
-        row[0], row[1], row[2] = t / 12 - 1, math.sin(t * math.pi / 12), math.cos(t * math.pi / 12)
+        row[0], row[1], row[2] = t / 12 - 1, _SINE[t], _SINE[t + 6]
         row[3], row[4], row[5] = weekend, plugged[t], plugged[t + 1] if t + 1 < HOURS else 0.0
-        row[6], row[7] = math.log(level / 10), _squash((tariff - mean) / level)
+        row[6], row[7] = size, (tariff - mean) * unit
         for k in range(3):
             row[8 + k] = forecast[t, h.UP_DEPLOYED + k]
-        row[11], row[12] = (
-            _squash((cost[0, t] - cost[1, t]) / level),
-            _squash((cost[0, t] - cost[2, t]) / level),
-        )
-        for k in range(3):
-            later = total = cheaper = 0.0
-            best = math.inf
-            for s in range(t + 1, HOURS):
-                later, total = later + weight[s], total + weight[s] * cost[k, s]
-                cheaper += plugged[s] * (cost[k, s] < cost[k, t])
-                best = min(best, cost[k, s]) if plugged[s] >= busy else best
-            row[13 + 3 * k] = _squash((cost[k, t] - total / later) / level) if later > 0 else 0.0
-            row[14 + 3 * k] = _squash(4 * (cost[k, t] - best) / level) if best < math.inf else -1.0
-            row[15 + 3 * k] = _squash(cheaper)
+        row[11], row[12] = (cost[0, t] - cost[1, t]) * unit, (cost[0, t] - cost[2, t]) * unit
         for k in range(len(_PRICES)):
-            profiles[k, t] = _squash((forecast[t, _PRICES[k]] - (mean if k == 0 else 0.0)) / level)
+            profiles[k, t] = (forecast[t, _PRICES[k]] - (mean if k == 0 else 0.0)) * unit
+    for k in range(3):
+        later, total, best = 0.0, 0.0, _NONE
+        for t in range(HOURS - 1, -1, -1):
+            now, cheaper = cost[k, t], 0.0
+            for s in range(t + 1, HOURS):
+                cheaper += plugged[s] * (cost[k, s] < now)
+            hourly[t, 13 + 3 * k] = (now - total / later) * unit if later > 0 else 0.0
+            hourly[t, 14 + 3 * k] = 4 * (now - best) * unit if best < _NONE else -1.5
+            hourly[t, 15 + 3 * k] = cheaper
+            later, total = later + plugged[t], total + plugged[t] * now
+            best = min(best, now) if plugged[t] >= busy else best
+    _squash_all(hourly)
+    _squash_all(profiles)
     return level
 
 
-@simd_kernel
+@hot_kernel
 def _summarise(
     fleet: Floats, trips: Floats, charged: Floats, hour: int, until: float, protect: bool, scratch: Floats
 ) -> tuple[float, float, float]:
@@ -117,13 +131,13 @@ def _summarise(
     return lo / count, hi / count, needed / count
 
 
-@kernel
+@hot_kernel
 def _show_fleet(lo: float, hi: float, needed: float, max_kw: float, out: Floats32) -> None:
     out[0], out[1] = _as_action(lo / max_kw), _as_action(hi / max_kw)
     out[2], out[3] = _as_action((hi - lo) / max_kw), _squash(needed / max_kw)
 
 
-@kernel
+@hot_kernel
 def observe_forecasts(
     clock: Ints,
     weekend: Ints,
@@ -134,13 +148,14 @@ def observe_forecasts(
     profiles: Floats32,
     max_kw: float,
     protect: bool,
+    scratch: Floats,
     out: Floats32,
 ) -> None:
-    scratch = np.empty((charging.SCRATCH_ROWS, MODEL_VEHICLES))
     for m in range(len(clock)):
         hour, row = clock[m], out[m]
         if hour == HOURS:
-            row[:] = 0.0
+            for k in range(len(row)):
+                row[k] = 0.0
             continue
         fleet, trips = fleets[weekend[m]], all_trips[weekend[m]]
         lo, hi, needed = _summarise(fleet, trips, charged[m], hour, hour + 1.0, protect, scratch)
@@ -153,7 +168,7 @@ def observe_forecasts(
                 into[s] = ahead[s]
 
 
-@kernel
+@hot_kernel
 def observe_present(
     clock: Ints,
     fleets: Floats,

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evgym.arrays import Bools, Floats, kernel
+from evgym.arrays import Bools, Floats, hot_kernel
 from evgym.fleet import charging, dispatch
-from evgym.fleet.charging import HI, LO, URGENCY
+from evgym.fleet.charging import HI, LO
 from evgym.markets.reserves import back
 from evgym.uncertainty import history as h
 
@@ -19,8 +19,8 @@ DEPLOYMENTS = (h.UP_DEPLOYED, h.DOWN_DEPLOYED, h.SPIN_DEPLOYED)
 LEDGER = ("reg_up", "reg_down", "spin", "penalty", "tariff", "energy", "unmet")
 
 # An hour's record: the bid, then how it turned out, in kW and kWh.
-APPLIED_POP, BACKED_UP, BACKED_DOWN, BACKED_SPIN, DRAW, TOTAL_LO, TOTAL_HI, SHORT, OWED = range(4, 13)
-RECORD_SIZE = 13
+APPLIED_POP, BACKED_UP, BACKED_DOWN, BACKED_SPIN, DRAW, TOTAL_LO, TOTAL_HI, OWED = range(4, 12)
+RECORD_SIZE = 12
 
 
 class Terms(NamedTuple):
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     protect: bool
 
 
-@kernel
+@hot_kernel
 def decode(action: Floats, full_kw: float, traded: Bools, bid: Floats) -> None:
     """Each number gives a power of `full_kw`·((a + 1)/2)³; the first is the POP's part above up + spin.
 
@@ -48,7 +48,7 @@ def encode(bids: Floats, full_kw: float) -> Floats:
     return 2 * np.cbrt(np.clip(parts / full_kw, 0.0, 1.0)) - 1
 
 
-@kernel
+@hot_kernel
 def deliver(
     fleet: Floats,
     trips: Floats,
@@ -58,7 +58,6 @@ def deliver(
     protect: bool,
     wishes: Floats,
     scratch: Floats,
-    buckets: Floats,
     record: Floats,
 ) -> None:
     """Carry out the bid at the head of `record`, charge the vehicles, and fill in the rest of the record.
@@ -71,16 +70,20 @@ def deliver(
     # Capacity is a commitment and energy is not, so the POP gives way as far as the backing needs.
     pop = min(max(record[POP], lo + up + spin), hi - down)
     draw = pop - up * market[h.UP_DEPLOYED] - spin * market[h.SPIN_DEPLOYED] + down * market[h.DOWN_DEPLOYED]
-    if hi > 0 and len(wishes):
+    if draw <= lo or draw >= hi:
+        limit = scratch[LO if draw <= lo else HI]
+        for i in range(len(charged)):
+            charged[i] += limit[i]
+    elif len(wishes):
         dispatch.as_wished(scratch[LO], scratch[HI], wishes, draw - lo, charged)
-    elif hi > 0:
-        dispatch.least_laxity_first(scratch[LO], scratch[HI], scratch[URGENCY], draw - lo, buckets, charged)
+    else:
+        charging.dispatch(fleet, hour, draw - lo, scratch, charged)
     record[APPLIED_POP], record[BACKED_UP], record[BACKED_DOWN], record[BACKED_SPIN] = pop, up, down, spin
     record[DRAW], record[TOTAL_LO], record[TOTAL_HI] = draw, lo, hi
-    record[SHORT], record[OWED] = charging.shortfall(fleet, charged, hour, scratch)
+    record[OWED] = 0.0 if protect else charging.owed(fleet, trips, charged, hour)
 
 
-@kernel
+@hot_kernel
 def settle(record: Floats, market: Floats, terms: Terms, ledger: Floats) -> None:
     """The hour's money, in the order of `LEDGER`."""
     ledger[3] = 0.0

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Bools, Floats, Floats32, Ints, kernel
+from evgym.arrays import Bools, Floats, Floats32, Ints, hot_kernel
 from evgym.data.tables import DEPLOYED, PRICE_COLUMNS
 from evgym.envs.regulation import outlook
 from evgym.envs.regulation import settlement as s
 from evgym.envs.regulation.knowledge import Future, Known, Present
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import Simulation
-from evgym.fleet import charging, dispatch
+from evgym.fleet import charging
 from evgym.fleet import vehicles as v
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import History
@@ -75,6 +75,8 @@ class Regulation(Simulation):
         self.plugged = plugged_kw / self.max_kw
         """[weekend, hour]: the expected share of the fleet's full power."""
         self._model_charged = np.zeros((size, outlook.MODEL_VEHICLES))
+        self._model_scratch = np.zeros((charging.SCRATCH_ROWS, outlook.MODEL_VEHICLES))
+        self._model_record = np.zeros(s.RECORD_SIZE)
         self._hourly = np.zeros((size, HOURS, outlook.HOURLY_SIZE), dtype=np.float32)
         # Twice a day long, so that a window starting at any hour ends in zeros.
         self._profiles = np.zeros((size, 4, 2 * HOURS), dtype=np.float32)
@@ -88,39 +90,27 @@ class Regulation(Simulation):
         self._model_charged[members] = 0.0
         _open_days(
             *(members, days, weekend, history.starts, history.values, history.forecast, self.plugged),
-            *(
-                self.terms.tariff_per_mwh,
-                self.markets,
-                self.forecasts,
-                self.levels,
-                self._hourly,
-                self._profiles,
-            ),
+            *(self.terms.tariff_per_mwh, np.empty((3, HOURS)), self.markets, self.forecasts, self.levels),
+            *(self._hourly, self._profiles),
         )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
         _play(
             *(members, self.clock, actions, self.max_kw, self.traded, *self.terms, *self.vehicles),
-            *(self.charged_kwh, self.markets, self._scratch, self.records, self.ledger, self.metrics),
-            *(*self._models, self.weekend, self._model_charged, self.forecasts),
+            *(self.charged_kwh, self.markets, self._scratch, self.records, self.ledger),
+            *(self.metrics, *self._models, self.weekend, self._model_charged, self.forecasts),
+            *(self._model_scratch, self._model_record),
         )
 
     def _observe(self, out: Floats32) -> None:
-        shared = self.max_kw, self.terms.protect
         outlook.observe_forecasts(
-            self.clock,
-            self.weekend,
-            *self._models,
-            self._model_charged,
-            self._hourly,
-            self._profiles,
-            *shared,
-            out,
+            *(self.clock, self.weekend, *self._models, self._model_charged, self._hourly, self._profiles),
+            *(self.max_kw, self.terms.protect, self._model_scratch, out),
         )
         if self._hour_ahead:
             outlook.observe_present(
                 *(self.clock, *self.vehicles, self.charged_kwh, self.markets, self.forecasts, self.levels),
-                *(*shared, self._scratch, out),
+                *(self.max_kw, self.terms.protect, self._scratch, out),
             )
 
     def known(self, member: int) -> Known:
@@ -173,7 +163,7 @@ class Regulation(Simulation):
         draw(self, member, figure)
 
 
-@kernel
+@hot_kernel
 def _open_days(
     members: Ints,
     days: Ints,
@@ -183,24 +173,25 @@ def _open_days(
     forecast: Floats,
     plugged: Floats,
     tariff: float,
+    cost: Floats,
     markets: Floats,
     forecasts: Floats,
     levels: Floats,
     hourly: Floats32,
     profiles: Floats32,
 ) -> None:
-    for k, m in enumerate(members):
-        day, first = days[k], starts[days[k]]
+    for k in range(len(members)):
+        m, day, first = members[k], days[k], starts[days[k]]
         for hour in range(HOURS):
             for column in range(values.shape[1]):
                 markets[m, hour, column] = values[first + hour, column]
                 forecasts[m, hour, column] = forecast[day, hour, column]
         levels[m] = outlook.prepare(
-            forecasts[m], plugged[weekend[k]], weekend[k], tariff, hourly[m], profiles[m]
+            forecasts[m], plugged[weekend[k]], weekend[k], tariff, cost, hourly[m], profiles[m]
         )
 
 
-@kernel
+@hot_kernel
 def _play(
     members: Ints,
     clock: Ints,
@@ -224,23 +215,24 @@ def _play(
     weekend: Ints,
     model_charged: Floats,
     forecasts: Floats,
+    model_scratch: Floats,
+    model_record: Floats,
 ) -> None:
     # Arrays and numbers, not named tuples: Numba takes microseconds to recognise one at each call.
     terms = s.Terms(tariff, penalty_ratio, unmet_price, protect)
-    buckets, model_record = np.empty(dispatch.BUCKETS), np.empty(s.RECORD_SIZE)
-    model_scratch = np.empty((charging.SCRATCH_ROWS, outlook.MODEL_VEHICLES))
     for m in members:
         hour, action = clock[m], actions[m]
         record, market, wishes = records[m, hour], markets[m, hour], action[s.BID_SIZE :]
         s.decode(action, max_kw * fleets.shape[2], traded, record)
-        s.deliver(fleets[m], trips[m], charged[m], hour, market, protect, wishes, scratch, buckets, record)
+        s.deliver(fleets[m], trips[m], charged[m], hour, market, protect, wishes, scratch, record)
         s.settle(record, market, terms, ledger[m])
         unbacked = 0.0
         for k in range(3):
             unbacked += record[s.UP + k] - record[s.BACKED_UP + k]
-        metrics[m, 0], metrics[m, 1], metrics[m, 2] = record[s.DRAW], record[s.SHORT], unbacked
+        unmet = charging.unmet(fleets[m], charged[m]) if hour == HOURS - 1 else 0.0
+        metrics[m, 0], metrics[m, 1], metrics[m, 2] = record[s.DRAW], unmet, unbacked
 
         s.decode(action, max_kw * outlook.MODEL_VEHICLES, traded, model_record)
         fleet, away, so_far = model_fleets[weekend[m]], model_trips[weekend[m]], model_charged[m]
         market, wishes = forecasts[m, hour], wishes[:0]
-        s.deliver(fleet, away, so_far, hour, market, protect, wishes, model_scratch, buckets, model_record)
+        s.deliver(fleet, away, so_far, hour, market, protect, wishes, model_scratch, model_record)
