@@ -18,49 +18,22 @@ _ROUNDS_PER_PENALTY = 8
 _TOLERANCE = 1e-8
 
 
-def alternate(
-    system: Optimality,
-    objective: cp.Expression,
-    constraints: Sequence[cp.Constraint] = (),
-    *,
-    first: ArrayLike,
-    penalty: float = 1.0,
-    growth: float = 2.0,
-    solver: str = "HIGHS",
-) -> Plan:
-    """Maximise `objective` less a growing penalty on the follower's duality gap, from the choice `first`.
+class Alternation:
+    """Maximises `objective` less a growing penalty on the follower's duality gap.
 
     The gap is linear in the quantities (y, and the leader's entries that move limits) when the prices (the
     duals, and the leader's entries that move costs) are fixed, and the other way round. So two LPs take turns
-    until the gap is closed. The point is left in the variables' values. It is feasible, with no claim to be
-    the best. `constraints` are the leader's own; the follower's are added here.
+    until the gap is closed. `constraints` are the leader's own; the follower's are added here.
     """
-    began = time.perf_counter()
-    turns = _Turns(system, objective, constraints, solver)
-    leader = np.broadcast_to(np.asarray(first, dtype=float), system.leader.shape)
-    dual = system.follower.respond(leader).dual
-    for _ in range(_RAISES):
-        reached = -np.inf
-        for _ in range(_ROUNDS_PER_PENALTY):
-            leader, primal = turns.choose_quantities(leader, dual, penalty)
-            leader, dual = turns.choose_prices(leader, primal, penalty)
-            profit, gap = float(objective.value), system.duality_gap()
-            previous, reached = reached, profit - penalty * gap
-            if reached - previous <= 1e-5 * abs(reached):
-                break
-        if gap <= _TOLERANCE * (1 + np.abs(system.follower.cost) @ np.abs(primal) + abs(profit)):
-            return Plan("feasible", profit, None, time.perf_counter() - began)
-        penalty *= growth
-    raise SolverError("The alternating method found no point at which the follower is optimal.")
-
-
-class _Turns:
-    """The two LPs, compiled once."""
 
     def __init__(
-        self, system: Optimality, objective: cp.Expression, constraints: Sequence[cp.Constraint], solver: str
+        self,
+        system: Optimality,
+        objective: cp.Expression,
+        constraints: Sequence[cp.Constraint] = (),
+        solver: str = "HIGHS",
     ) -> None:
-        self._system, self._solver = system, solver
+        self._system, self._objective, self._solver = system, objective, solver
         follower, x, y, dual = system.follower, system.leader, system.primal, system.dual
         self._prices = np.unique(follower.pricing.indices)
         self._limits = np.unique(follower.sides.shift.indices)
@@ -83,7 +56,29 @@ class _Turns:
             [*common, *system.dual_feasibility, y == self._y, *held(self._limits)],
         )
 
-    def choose_quantities(self, leader: Floats, dual: Floats, penalty: float) -> tuple[Floats, Floats]:
+    def run(self, first: ArrayLike, penalty: float = 1.0) -> Plan:
+        """From the leader's choice `first`, doubling the penalty. The point is left in the variables' values.
+
+        It is feasible, with no claim to be the best.
+        """
+        began, system = time.perf_counter(), self._system
+        leader = np.broadcast_to(np.asarray(first, dtype=float), system.leader.shape)
+        dual = system.follower.respond(leader).dual
+        for _ in range(_RAISES):
+            reached = -np.inf
+            for _ in range(_ROUNDS_PER_PENALTY):
+                leader, primal = self._choose_quantities(leader, dual, penalty)
+                leader, dual = self._choose_prices(leader, primal, penalty)
+                profit, gap = float(self._objective.value), system.duality_gap()
+                previous, reached = reached, profit - penalty * gap
+                if reached - previous <= 1e-5 * abs(reached):
+                    break
+            if gap <= _TOLERANCE * (1 + np.abs(system.follower.cost) @ np.abs(primal) + abs(profit)):
+                return Plan("feasible", profit, None, time.perf_counter() - began)
+            penalty *= 2
+        raise SolverError("The alternating method found no point at which the follower is optimal.")
+
+    def _choose_quantities(self, leader: Floats, dual: Floats, penalty: float) -> tuple[Floats, Floats]:
         follower = self._system.follower
         self._x.value, self._dual.value = leader, dual
         self._y_weight.value = penalty * (follower.cost + follower.pricing @ leader)
@@ -91,7 +86,7 @@ class _Turns:
         solve(self._quantity_lp, solver=self._solver)
         return self._system.leader.value, self._system.primal.value
 
-    def choose_prices(self, leader: Floats, primal: Floats, penalty: float) -> tuple[Floats, Floats]:
+    def _choose_prices(self, leader: Floats, primal: Floats, penalty: float) -> tuple[Floats, Floats]:
         follower = self._system.follower
         self._x.value, self._y.value = leader, primal
         self._dual_weight.value = -penalty * (follower.sides.level + follower.sides.shift @ leader)

@@ -11,6 +11,7 @@ from evgym.arrays import Floats, Ints
 from evgym.baselines.bilevel.follower import Follower, interval
 
 Range = tuple[ArrayLike, ArrayLike]
+TIGHT = 1e-7  # A slack of no more than this counts as none.
 
 
 class Optimality:
@@ -68,6 +69,12 @@ class Optimality:
             raise ValueError("own_columns must hold every column whose cost or bounds the leader moves.")
         return (sides.level * ~own_bound) @ self.dual - (self.follower.cost * ~own) @ self.primal
 
+    def upper_dual(self, columns: Ints) -> cp.Expression:
+        """What a unit more of each column's upper bound would save the follower. None may be fixed or free."""
+        sides = self.follower.sides
+        upper = np.flatnonzero(sides.sign < 0)
+        return self.dual[upper[np.searchsorted(sides.origin[upper], self.follower.matrix.shape[0] + columns)]]
+
     def duality_gap(self) -> float:
         """How much the follower could still save, at most, at the variables' present values."""
         return float(self.dual.value @ self.slack.value)
@@ -101,9 +108,7 @@ class Optimality:
             self.slack[either] <= cp.multiply(most_slack[either], 1 - binding),
         ]
         # Of a row's or a column's two sides, one dual is enough.
-        order = np.argsort(sides.origin[either], kind="stable")
-        twins = np.flatnonzero(np.diff(sides.origin[either][order]) == 0)
-        lower, upper = order[twins], order[twins + 1]
+        lower, upper = _twins(sides.origin[either])
         constraints += [binding[lower] + binding[upper] <= 1] if len(lower) else []
         return Complementarity(self, constraints, binding, either)
 
@@ -176,7 +181,18 @@ class Complementarity:
         if self.binding is None:
             return {}
         dual, slack = self.system.dual.value[self.sides], self.system.slack.value[self.sides]
-        return {self.binding: (dual > np.maximum(slack, 1e-9)).astype(float)}
+        tight = (slack <= TIGHT) | (dual > slack)
+        lower, upper = _twins(self.system.follower.sides.origin[self.sides])
+        both = tight[lower] & tight[upper]
+        tight[np.where(dual[lower] < dual[upper], lower, upper)[both]] = False
+        return {self.binding: tight.astype(float)}
+
+
+def _twins(origin: Ints) -> tuple[Ints, Ints]:
+    """The positions of the sides that share a row or a column."""
+    order = np.argsort(origin, kind="stable")
+    first = np.flatnonzero(np.diff(origin[order]) == 0)
+    return order[first], order[first + 1]
 
 
 def _spread(limits: Range, size: int) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from evgym.baselines.bilevel.alternating import alternate
+from evgym.baselines.bilevel.alternating import Alternation
 from evgym.baselines.bilevel.follower import Follower
 from evgym.baselines.bilevel.optimality import Optimality
 from evgym.baselines.solver import solve
@@ -59,7 +59,7 @@ def test_published_optimum(name):
 
 def test_alternating_with_moved_limits_ends_at_a_follower_optimum():
     system, profit = textbook("Liu and Hart 1994")
-    plan = alternate(system, profit, first=3.5)
+    plan = Alternation(system, profit).run(first=3.5)
     assert plan.objective == pytest.approx(16)
     assert system.primal.value == pytest.approx(system.follower.respond(system.leader.value).primal)
 
@@ -98,7 +98,7 @@ def test_pricing_equals_brute_force(seed):
     profit = system.payment - supply_cost @ system.primal
     optimum = brute_force(follower, supply_cost, 7)
 
-    found = alternate(system, profit, first=7)
+    found = Alternation(system, profit).run(first=7)
     prices, bought = system.leader.value, system.primal.value
     assert found.objective <= optimum + 1e-6
     assert found.objective == pytest.approx((np.r_[prices, 0] - supply_cost) @ bought, abs=1e-6)
@@ -123,7 +123,7 @@ def test_a_bidder_withholds_to_keep_the_price_high():
     # Selling 3 MW at 30 earns 84; all 7 MW at 10 would earn 56.
     assert best(system, profit, 50).objective == pytest.approx(84)
     assert system.row_dual.value == pytest.approx([30])
-    assert alternate(system, profit, first=[20, 2]).objective == pytest.approx(84)
+    assert Alternation(system, profit).run(first=[20, 2]).objective == pytest.approx(84)
 
 
 def test_a_product_that_is_not_linear_is_refused():

@@ -1,0 +1,201 @@
+"""ParkingLot's baselines: one model, given different days and attitudes to risk."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+from pydantic import PositiveInt
+
+from evgym.arrays import Floats
+from evgym.baselines import risk
+from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.parking_lot import replay
+from evgym.baselines.parking_lot.model import Model, plan_cars, prices
+from evgym.baselines.solver import solve
+from evgym.envs.parking_lot import settlement as m
+from evgym.envs.parking_lot.knowledge import Future, Known
+from evgym.fleet import stations as s
+from evgym.fleet import traffic as t
+from evgym.fleet.vehicles import HOURS
+from evgym.uncertainty.forecast import analogues
+from evgym.uncertainty.tail import cvar
+
+
+class ForecastOptions(ScenarioOptions):
+    cars: PositiveInt = 500
+    """The most cars to plan for in a day of traffic. A sample stands for a larger day."""
+
+
+class StochasticOptions(ForecastOptions):
+    scenarios: PositiveInt = 5
+    """Days of traffic. Each meets the prices of up to 28 past days."""
+
+
+class CvarOptions(StochasticOptions, RiskOptions):
+    pass
+
+
+class Rule(Baseline):
+    """Charges on arrival as far as contracts allow, and sells nothing."""
+
+    def act(self, known: Known) -> Floats:
+        return _from_fleet_action(np.array([1.0, 1.0, -1.0, -1.0]), known)
+
+
+class Deterministic(Baseline):
+    """Plans the day once, for the forecast prices and one day of traffic."""
+
+    options_class = ForecastOptions
+
+    def traffic(self, known: Known) -> Floats:
+        return known.traffic.scenarios(1, known.weekend, self.options.seed)
+
+    def price_days(self, known: Known) -> tuple[Floats, Floats]:
+        """[scenario, hour, COLUMN], with `known.market` as their mean, and their probabilities."""
+        return known.market[None], np.ones(1)
+
+    def begin(self, known: Known) -> None:
+        began, terms = time.perf_counter(), m.terms(known.settings)
+        self.days, weight = _sample(self.traffic(known), self.options.cars, self.options.seed)
+        self.markets, chance = self.price_days(known)
+        model = Model(self.days, known.market, terms, known.traded)
+        # Variables of their own keep the table of profits sparse: [day of traffic, day of prices].
+        trades, owners = cp.Variable((len(self.days), 3 * HOURS)), cp.Variable((len(self.days), 1))
+        rows = [trades == model.trades_mw(), owners[:, 0] <= model.with_owners(), *model.constraints]
+        table = trades @ prices(self.markets).T + owners @ np.ones((1, len(chance)))
+        profits = cp.Variable(table.size)
+        rows.append(profits == cp.vec(np.diag(weight) @ table, order="C"))
+        probability = np.tile(chance, len(self.days)) / len(self.days)
+        alpha, beta = getattr(self.options, "alpha", 0.95), getattr(self.options, "beta", 0.0)
+        problem = cp.Problem(cp.Maximize(risk.mean_cvar(profits, probability, alpha, beta)), rows)
+        plan = solve(problem, solver=self.options.solver, time_limit=self.options.time_limit)
+
+        self.schedules = np.split(model.schedule(), np.cumsum([len(day) for day in self.days])[:-1], axis=2)
+        self.profits = profits.value.reshape(len(self.days), -1)
+        usage = sum(map(partial(_usage_by_hour, known.market, terms), self.days, self.schedules))
+        self._actions = np.array([replay.fleet_action(hour, known.traded) for hour in np.asarray(usage)])
+
+        def as_bid(hour: int, bays: Floats, room: Floats) -> None:
+            replay.share_out(self._actions[hour], bays, room, terms)
+
+        settled = [replay.replay(day, known.market, terms, as_bid) for day in self.days]
+        self.plan = replace(
+            plan,
+            mean=float(probability @ profits.value),
+            cvar=cvar(profits.value, alpha, probability),
+            settled=float(np.mean(weight * settled)),
+            seconds=time.perf_counter() - began,
+        )
+
+    def act(self, known: Known) -> Floats:
+        return _from_fleet_action(self._actions[known.hour], known)
+
+
+class Stochastic(Deterministic):
+    """Plans the day once, for the mean profit over days of traffic and of prices."""
+
+    options_class = StochasticOptions
+
+    def traffic(self, known: Known) -> Floats:
+        return known.traffic.scenarios(self.options.scenarios, known.weekend, self.options.seed)
+
+    def price_days(self, known: Known) -> tuple[Floats, Floats]:
+        days, probability = analogues(known.past, known.forecast)
+        error = m.posted(days, known.settings) - m.posted(known.forecast, known.settings)
+        error[:, :, m.CALLED :] = 0.0
+        error[:, : known.posted] = 0.0
+        return known.market + error, probability
+
+
+class Cvar(Stochastic):
+    """Maximises mean + beta·CVaR over the same scenarios."""
+
+    options_class = CvarOptions
+
+
+class Mpc(Baseline):
+    """Plans each hour anew for the cars that are parked, with the posted price and a corrected forecast."""
+
+    options_class = SolverOptions
+
+    def begin(self, known: Known) -> None:
+        self._hour = known.hour
+        self.plan, self._schedule = plan_cars(
+            known.cars,
+            known.market,
+            m.terms(known.settings),
+            known.traded,
+            self.options,
+            known.hour,
+            known.bays[s.STORED_KWH],
+        )
+
+    def act(self, known: Known) -> Floats:
+        if known.hour != self._hour:
+            self.begin(known)
+        return _from_schedule(self._schedule[:, known.hour], known)
+
+
+class Oracle(Baseline):
+    """Knows the day's prices, calls, outages and cars, and runs each station as it likes."""
+
+    options_class = SolverOptions
+    sees_future = True
+    scored_with = {"control": "vehicle"}  # noqa: RUF012
+    future: Future
+
+    def begin(self, known: Known) -> None:
+        cars, market, terms = self.future.cars, self.future.market, m.terms(known.settings)
+        admitted = cars[:, t.STATION] >= 0
+        self._schedule = np.zeros((2, HOURS, len(cars)))
+        self.plan, self._schedule[:, :, admitted] = plan_cars(
+            cars[admitted], market, terms, known.traded, self.options
+        )
+
+        def as_fleet(hour: int, bays: Floats, room: Floats) -> None:
+            usage = replay.usage(self._planned(hour, bays), bays, room, terms)
+            replay.share_out(replay.fleet_action(usage, known.traded), bays, room, terms)
+
+        if known.settings.control == "fleet":
+            self.plan = replace(self.plan, settled=replay.replay(cars, market, terms, as_fleet))
+
+    def _planned(self, hour: int, bays: Floats) -> Floats:
+        return self._schedule[:, hour, bays[s.CAR].astype(int)]
+
+    def act(self, known: Known) -> Floats:
+        return _from_schedule(self._planned(known.hour, known.bays), known)
+
+
+def _sample(days: Floats, most: int, seed: int) -> tuple[list[Floats], Floats]:
+    """At most `most` of each day's admitted cars, and how many each stands for."""
+    rng = np.random.default_rng(seed)
+    admitted = [day[day[:, t.STATION] >= 0] for day in days]
+    chosen = [day[np.sort(rng.permutation(len(day))[:most])] for day in admitted]
+    return chosen, np.array([len(day) / len(sample) for day, sample in zip(admitted, chosen, strict=True)])
+
+
+def _usage_by_hour(market: Floats, terms: Floats, cars: Floats, schedule: Floats) -> Floats:
+    usage = np.empty((HOURS, 2, s.TIERS + 1))
+
+    def as_planned(hour: int, bays: Floats, room: Floats) -> None:
+        planned = schedule[:, hour, bays[s.CAR].astype(int)]
+        usage[hour] = replay.usage(planned, bays, room, terms)
+        replay.follow(planned, bays, terms)
+
+    replay.replay(cars, market, terms, as_planned)
+    return usage
+
+
+def _from_fleet_action(action: Floats, known: Known) -> Floats:
+    if known.settings.control == "fleet":
+        return action
+    return _from_schedule(replay.share_out(action, known.bays, known.room, m.terms(known.settings)), known)
+
+
+def _from_schedule(planned: Floats, known: Known) -> Floats:
+    terms = m.terms(known.settings)
+    if known.settings.control == "vehicle":
+        return replay.station_action(planned, known.bays, known.settings.stations, terms)
+    return replay.fleet_action(replay.usage(planned, known.bays, known.room, terms), known.traded)
