@@ -1,0 +1,88 @@
+"""Fleets of bidirectional batteries as linear constraints: (19)-(23) of Shafie-khah 2015."""
+
+from collections.abc import Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from evgym.arrays import Bools, Floats
+from evgym.baselines.regulation.model import _ones, _variable, value
+from evgym.fleet.bidirectional import Envelope
+
+_ROUNDING = 1e-9
+# In kWh: above the solver's own tolerances.
+_AT_ONCE = 1e-5
+
+
+class Batteries:
+    """Each cohort's charging and discharging in each hour in which it is plugged in (a cell).
+
+    `charged`, `discharged` and `lo` are sums over cohorts, flat over [fleet, hour].
+    """
+
+    def __init__(self, fleets: Sequence[Envelope], round_trip: float) -> None:
+        hours = len(fleets[0].cap)
+        cap, out, floor, ceiling = (np.hstack(parts).T for parts in zip(*fleets, strict=True))
+        fleet_of = np.repeat(np.arange(len(fleets)), [fleet.cap.shape[1] for fleet in fleets])
+        self.cells: Bools = cap > _ROUNDING
+        """[cohort, hour]"""
+        cohort, hour = np.nonzero(self.cells)
+        count, self._round_trip = len(cohort), round_trip
+        self._slot = fleet_of[cohort] * hours + hour
+        self._cap, self._out, floor, ceiling = (part[self.cells] for part in (cap, out, floor, ceiling))
+        self._floor, self._ceiling = floor, np.maximum(ceiling, floor)
+
+        follows = np.flatnonzero(np.diff(cohort) == 0) + 1
+        previous = _ones(follows, follows - 1, (count, count))
+        self._total = total = _ones(self._slot, np.arange(count), (len(fleets) * hours, count))
+        self._charge, self._discharge = _variable(count, 0, self._cap), _variable(count, 0, self._out)
+        gained = _variable(count, self._floor, self._ceiling)
+        self._previous, self._gained = previous, gained
+        self.charged, self.discharged = total @ self._charge, total @ self._discharge
+
+        # lo = max(−out, floor − gained, ρ·(floor − gained)), with only the rows that can bind.
+        lo, furthest = _variable(count, -self._out, np.inf), floor - previous @ floor
+        giving = (round_trip * furthest > _ROUNDING - self._out) & (self._out > 0)
+        taking = furthest > _ROUNDING
+        self.lo = total @ lo
+        self.constraints = [
+            gained == previous @ gained + self._charge - self._discharge / round_trip,
+            lo[giving] >= round_trip * (floor[giving] - previous[giving] @ gained),
+            lo[taking] >= floor[taking] - previous[taking] @ gained,
+        ]
+        self._one_way = np.zeros(count, dtype=bool)
+
+    def can_take(self, draw: cp.Expression, slots: Bools) -> list[cp.Constraint]:
+        """draw ≤ Σ hi in the chosen [fleet, hour] slots, with hi = min(cap, ceiling − gained)."""
+        cells = slots[self._slot]
+        hi = _variable(int(cells.sum()), 0, self._cap[cells])
+        room = self._ceiling[cells] - self._previous[cells] @ self._gained
+        return [hi <= room, draw[slots] <= self._total[slots][:, cells] @ hi]
+
+    def one_way_rows(self) -> list[cp.Constraint]:
+        """Binaries (21) for the hours in which the solution charges and discharges at once; none if it does not.
+
+        That wastes energy, so the linear program does it only where a draw is worth more than the tariffs
+        lose: at prices far below zero, or to raise the headroom for dear reserve.
+        """
+        both = np.minimum(value(self._charge), value(self._discharge)) > _AT_ONCE
+        cells = np.isin(self._slot, self._slot[both]) & ~self._one_way & (self._out > 0)
+        if not cells.any():
+            return []
+        self._one_way |= cells
+        charging = cp.Variable(int(cells.sum()), boolean=True)
+        charge, discharge = self._charge[cells], self._discharge[cells]
+        before, least = self._previous[cells] @ self._gained, (self._previous @ self._floor)[cells]
+        return [
+            charge <= cp.multiply(self._cap[cells], charging),
+            discharge <= cp.multiply(self._out[cells], 1 - charging),
+            # These follow from the binaries, and tighten their relaxation.
+            before + charge <= self._ceiling[cells],
+            before - discharge / self._round_trip >= np.minimum(self._floor[cells], least),
+        ]
+
+    def cohort_draws(self) -> Floats:
+        """[cohort, hour] of the solution, with the fleets' cohorts one after another."""
+        draws = np.zeros(self.cells.shape)
+        draws[self.cells] = value(self._charge) - value(self._discharge)
+        return draws

@@ -1,0 +1,241 @@
+"""V2G's baselines: one model, given different scenarios and attitudes to risk."""
+
+import time
+from dataclasses import asdict, dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from evgym.arrays import Floats
+from evgym.baselines import risk
+from evgym.baselines.base import Baseline, Budget, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.plan import Plan
+from evgym.baselines.regulation.model import value
+from evgym.baselines.v2g import fleets, replay, robust, scenarios
+from evgym.baselines.v2g.model import Model, Offering, Scenarios
+from evgym.baselines.v2g.offering import sides_and_limits
+from evgym.envs.v2g import actions
+from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g.knowledge import Future, Known
+from evgym.fleet.bidirectional import on_arrival
+from evgym.fleet.vehicles import HOURS, Vehicles
+from evgym.uncertainty.tail import cvar
+
+# Of the expected fleet, which is one scenario and so can afford more.
+_EXPECTED_COHORTS = 20
+
+
+class ForecastOptions(ScenarioOptions):
+    cohorts: PositiveInt = _EXPECTED_COHORTS
+    """Groups of like vehicles."""
+    time_limit: PositiveFloat | None = 30.0
+    """Seconds for each solve."""
+
+
+class TwoStageOptions(ForecastOptions):
+    scenarios: PositiveInt = 12
+    """Past days' prices, each with a fleet and calls. Each meets the real-time spreads of up to 28 days."""
+    cohorts: PositiveInt = 8
+    """Groups of like vehicles in each fleet."""
+
+
+class StochasticOptions(TwoStageOptions):
+    values: bool = False
+    """Whether to work out `plan.vss` and `plan.evpi`, which doubles the time."""
+
+
+class CvarOptions(TwoStageOptions, RiskOptions):
+    pass
+
+
+class RobustOptions(ForecastOptions):
+    budget: Budget = 0.5
+    """The share of the uncertain terms that may take their worst value."""
+
+
+class OracleOptions(SolverOptions):
+    cohorts: PositiveInt = 1000
+    """A larger fleet is merged into this many groups. The bound stays true, but is no longer reached."""
+    time_limit: PositiveFloat | None = 30.0
+    """Seconds for each solve."""
+
+
+@dataclass(frozen=True)
+class ValuedPlan(Plan):
+    """Both values are in-sample: on the plan's own scenarios."""
+
+    vss: float = 0.0
+    """The value of the stochastic solution: the plan's lead over `deterministic`'s offers."""
+    evpi: float = 0.0
+    """The value of perfect information: what knowing the scenario before offering would add."""
+
+
+class Trader(Baseline):
+    """Makes `offers[hour]`, and then delivers `power(known)`."""
+
+    offers: Floats
+
+    def act(self, known: Known) -> Floats:
+        hour = known.step % HOURS
+        if known.present is None:
+            action = actions.encode_offer(self.offers[hour], known.full_kw, known.forecast[hour, s.DAY_AHEAD])
+        else:
+            action = actions.encode_delivery(self.power(known), known.present.sold[hour, 0], known.full_kw)
+        return np.append(action, self.wishes(known)) if known.by_vehicle else action
+
+    def power(self, known: Known) -> float:
+        return -known.full_kw
+
+    def wishes(self, known: Known) -> Floats:
+        # A plan over cohorts of imagined vehicles says nothing of real ones: share pro rata.
+        return np.zeros(known.vehicles)
+
+
+class Rule(Trader):
+    """Charges on arrival, buys the expected load a day ahead, and sells nothing."""
+
+    def begin(self, known: Known) -> None:
+        sample = known.population.scenarios(1, fleets.LARGEST_SAMPLE, known.weekend)
+        self.offers = np.zeros((HOURS, s.OFFER_SIZE))
+        self.offers[:, s.ENERGY] = -on_arrival(sample, known.rules) * known.vehicles / fleets.LARGEST_SAMPLE
+        self.offers[:, s.LIMIT] = np.inf
+
+
+class Deterministic(Trader):
+    """Offers as if the forecast were the truth, and plans delivery once the day-ahead prices are out."""
+
+    options_class = ForecastOptions
+    _planned_at: int | None = None
+
+    def begin(self, known: Known) -> None:
+        began, known = time.perf_counter(), replace(known, present=None)
+        self.expected = scenarios.expected(known, self._expected_cohorts, self.options.seed)
+        anything = Offering.anything(HOURS, known.full_kw, known.traded)
+        free, _ = self._solved(known, self.expected[0], anything)
+        self.offering = sides_and_limits(free, known.rules.efficiency**2)
+        cases, self.samples = self.scenarios(known)
+        self.model = model = Model(cases, self.offering, known.terms, known.rules)
+        plan = model.solve(*self.objective(known, model), **self._solver)
+        self.offers, profits = model.offer_records(), value(model.profits())
+        self.plan = replace(
+            plan,
+            mean=float(model.probability @ profits),
+            cvar=cvar(profits, getattr(self.options, "alpha", 0.95), model.probability),
+            settled=replay.settled(model, self.samples, known.vehicles, known.rules),
+            seconds=time.perf_counter() - began,
+        )
+
+    def scenarios(self, known: Known) -> tuple[Scenarios, Vehicles]:
+        return self.expected
+
+    def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
+        return model.mean_profit(), []
+
+    def power(self, known: Known) -> float:
+        assert known.present is not None
+        hour = known.present.hour
+        if self._planned_at is None:
+            cases, _ = scenarios.expected(known, self._expected_cohorts, self.options.seed)
+            model, _ = self._solved(known, cases, Offering.fixed(known.present.sold[hour:]))
+            self._planned_at, self._power = hour, model.deliveries()[0, :, 0]
+        return float(self._power[hour - self._planned_at])
+
+    @property
+    def _expected_cohorts(self) -> int:
+        return _EXPECTED_COHORTS if isinstance(self.options, TwoStageOptions) else self.options.cohorts
+
+    @property
+    def _solver(self) -> dict:
+        return {"solver": self.options.solver, "time_limit": self.options.time_limit}
+
+    def _solved(self, known: Known, cases: Scenarios, offering: Offering) -> tuple[Model, Plan]:
+        model = Model(cases, offering, known.terms, known.rules)
+        return model, model.solve(**self._solver)
+
+
+class Stochastic(Deterministic):
+    """Offers for the best mean profit over prices, fleets and calls, and delivers as `deterministic` does."""
+
+    options_class = StochasticOptions
+
+    def scenarios(self, known: Known) -> tuple[Scenarios, Vehicles]:
+        return scenarios.sampled(known, self.options.scenarios, self.options.cohorts, self.options.seed)
+
+    def begin(self, known: Known) -> None:
+        super().begin(known)
+        assert self.plan is not None
+        if getattr(self.options, "values", False):
+            cases, mean = self.model.scenarios, self.plan.objective
+            amounts = self._solved(known, self.expected[0], self.offering)[0].amounts()
+            _, on_forecast = self._solved(known, cases, Offering.fixed(amounts, self.offering.limits))
+            anything = Offering.anything(HOURS, known.full_kw, known.traded)
+            knowing = [self._solved(known, cases.only(k), anything)[1] for k in range(len(cases.fleets))]
+            evpi = float(cases.probability @ [plan.objective for plan in knowing]) - mean
+            self.plan = ValuedPlan(**asdict(self.plan), vss=mean - on_forecast.objective, evpi=evpi)
+
+
+class Cvar(Stochastic):
+    """Maximises mean + beta·CVaR over the same scenarios."""
+
+    options_class = CvarOptions
+
+    def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
+        settled = cp.Variable(len(model.scenarios.fleets))
+        tail = risk.cvar(model.profits(settled), model.probability, self.options.alpha)
+        return model.mean_profit() + self.options.beta * tail, [settled == model.day_ahead_profits()]
+
+
+class Robust(Deterministic):
+    """Maximises the worst profit while a budget of prices, and the plugged power, go wrong."""
+
+    options_class = RobustOptions
+
+    def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
+        return robust.worst_case(known, model, self.options.budget, self.options.seed)
+
+
+class Mpc(Stochastic):
+    """Offers as `stochastic` does, and plans delivery again each hour, from the vehicles that have come."""
+
+    options_class = TwoStageOptions
+
+    def power(self, known: Known) -> float:
+        self._planned_at = None
+        return super().power(known)
+
+
+class Oracle(Trader):
+    """Knows the day's prices, calls and vehicles, and moves each vehicle as it likes."""
+
+    options_class = OracleOptions
+    sees_future = True
+    scored_with = {"control": "vehicle"}  # noqa: RUF012
+    future: Future
+
+    def begin(self, known: Known) -> None:
+        began, options = time.perf_counter(), self.options
+        vehicles, market, exact = self.future.vehicles, self.future.market, known.vehicles <= options.cohorts
+        cases = Scenarios.certain(fleets.merged(vehicles, known.rules, options.cohorts), market)
+        model = Model(cases, Offering.anything(HOURS, known.full_kw, known.traded), known.terms, known.rules)
+        # A cohort's vehicles may well go both ways at once, so a bound must allow it.
+        plan = model.solve(solver=options.solver, time_limit=options.time_limit, gap=1e-6, one_way=exact)
+        self.offers, self._deliveries = model.offer_records(), model.deliveries()[0]
+        draws = model.batteries.cohort_draws().T if exact and known.by_vehicle else None
+        records, self._wishes = replay.replay(
+            self.offers, self._deliveries, vehicles, market, known.rules, draws
+        )
+        settled = float(replay.profits(records, market, cases.real_time[0].copy(), known.terms)[0])
+        if not exact:
+            plan = replace(plan, status="feasible", objective=settled)
+        elif draws is None:
+            plan = replace(plan, settled=settled)
+        self.plan = replace(
+            plan, mean=plan.objective, cvar=plan.objective, seconds=time.perf_counter() - began
+        )
+
+    def power(self, known: Known) -> float:
+        return float(self._deliveries[known.step - HOURS, 0])
+
+    def wishes(self, known: Known) -> Floats:
+        return self._wishes[known.step % HOURS]
