@@ -7,7 +7,7 @@ from typing import Literal
 import cvxpy as cp
 import numpy as np
 
-from evgym.arrays import Floats, Ints, kernel
+from evgym.arrays import Floats, hot_kernel
 from evgym.baselines import risk
 from evgym.baselines.plan import Plan
 from evgym.baselines.retail.model import Decisions, Model
@@ -90,25 +90,28 @@ def optimise(
 
 def settle(terms: Terms, scenarios: Scenarios, decisions: Decisions) -> tuple[Floats, Floats]:
     """Each scenario's ledger and metrics."""
-    forward = np.empty((HOURS, 2))
-    s.sign(terms.blocks, terms.delivers, decisions.signed_kw, forward)
-    return _settle(
-        terms.charge, terms.discharge, decisions.posted, forward, scenarios.loads, scenarios.prices
-    )
+    forward, count = np.zeros((HOURS, 2)), len(scenarios.prices)
+    for blocks, delivers, power_kw in zip(terms.blocks, terms.delivers, decisions.signed_kw, strict=True):
+        s.sign(blocks, delivers, power_kw, forward)
+    ledgers, metrics = np.zeros((count, len(s.LEDGER))), np.zeros((count, len(s.METRICS)))
+    charge, discharge = terms.charge[decisions.posted[:, 0]], terms.discharge[decisions.posted[:, 1]]
+    _settle(charge, discharge, forward, scenarios.loads, scenarios.prices, ledgers, metrics)
+    return ledgers, metrics
 
 
-@kernel
+@hot_kernel
 def _settle(
-    charge: Floats, discharge: Floats, posted: Ints, forward: Floats, loads: Floats, prices: Floats
-) -> tuple[Floats, Floats]:
-    ledgers, metrics = np.zeros((len(prices), len(s.LEDGER))), np.zeros((len(prices), len(s.METRICS)))
-    money, energy = np.empty(len(s.LEDGER)), np.empty(len(s.METRICS))
+    charge: Floats,
+    discharge: Floats,
+    forward: Floats,
+    loads: Floats,
+    prices: Floats,
+    ledgers: Floats,
+    metrics: Floats,
+) -> None:
     for k in range(len(prices)):
-        for t in range(len(posted)):
-            i, j = posted[t, 0], posted[t, 1]
-            s.settle(charge[i], discharge[j], loads[k, t], forward[t % HOURS], prices[k, t], money, energy)
+        for t in range(len(charge)):
+            money, energy = s.settle(charge[t], discharge[t], loads[k, t], forward[t % HOURS], prices[k, t])
             for entry in range(len(money)):
                 ledgers[k, entry] += money[entry]
-            for entry in range(len(energy)):
                 metrics[k, entry] += energy[entry]
-    return ledgers, metrics

@@ -5,15 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
-from evgym.baselines.retail import scenarios
-from evgym.baselines.retail.nowcast import Nowcast
+from evgym.baselines.retail import foresight, scenarios
 from evgym.baselines.retail.planning import Pricing, optimise
 from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Future, Known, Terms
+from evgym.envs.retail.outlook import LAST_HOUR
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import SIZE_KW
 from evgym.markets.quota import action_of
@@ -35,6 +35,11 @@ class StochasticOptions(ForecastOptions, ScenarioOptions):
 
 class CvarOptions(StochasticOptions, RiskOptions):
     pass
+
+
+class OracleOptions(SolverOptions):
+    time_limit: PositiveFloat | None = 60.0
+    """Seconds for each solve. Only a long episode whose contracts overlap in part comes near it."""
 
 
 def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
@@ -94,11 +99,10 @@ class Cvar(Stochastic):
 
 
 class Mpc(Stochastic):
-    """Signs what `stochastic` signs, and chooses each hour's tariffs again from the latest pool prices."""
+    """Signs what `stochastic` signs, and chooses each hour's tariffs again from the last hour's pool price."""
 
     def begin(self, known: Known) -> None:
         super().begin(known)
-        self._nowcast = Nowcast(known)
         self._loads = scenarios.fleet_days(known, _MPC_FLEETS, self.options.seed)
 
     def act(self, known: Known) -> Floats:
@@ -107,17 +111,29 @@ class Mpc(Stochastic):
         (day, hour), terms = divmod(known.hour, HOURS), known.terms
         loads = np.ascontiguousarray(self._loads[known.weekend[day], :, hour])
         forward = np.array([known.forward_kw[hour], 0.0])  # Its cost is sunk.
-        steps = s.best_steps(terms.charge, terms.discharge, loads, forward, self._nowcast.price(known))
+        price = scenarios.corrected(known, hour, known.signals[LAST_HOUR])
+        steps = s.best_steps(terms.charge, terms.discharge, loads, forward, price)
         return action(terms, steps, self.decisions.signed_kw)
 
 
 class Oracle(Planner):
     """Knows every hour's price and demand, and posts tariffs as often as the agent may."""
 
-    options_class = SolverOptions
+    options_class = OracleOptions
     sees_future = True
     repricing = "hourly"
     future: Future
 
     def scenarios(self, known: Known) -> scenarios.Scenarios:
         return scenarios.realised(self.future)
+
+    def begin(self, known: Known) -> None:
+        # A solver that the user names is used.
+        if (
+            known.settings.repricing
+            and foresight.applies(known.terms)
+            and "solver" not in self.options.model_fields_set
+        ):
+            self.plan, self.decisions = foresight.search(known.terms, self.future)
+        else:
+            super().begin(known)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.envs.retail import demand
+from evgym.envs.retail import demand, outlook
 from evgym.envs.retail.knowledge import Future, Known
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.forecast import analogues
 from evgym.uncertainty.history import ENERGY_RT
 
 _RUN_DAYS = 7
+_KEPT_PER_DAY = 0.5
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,21 @@ class Scenarios:
     probability: Floats
 
 
+def corrected(known: Known, hour: int, error: float) -> float:
+    """The forecast for an hour of the day, if one of the errors that an agent observes were to go on."""
+    return float(known.forecast[hour] + error * outlook.yardstick(known.forecast[hour], known.index))
+
+
+def expected_prices(known: Known) -> Floats:
+    """[day, hour]: the last day's error goes on through the first, and then fades."""
+    errors = known.signals[outlook.LAST_DAY] * _KEPT_PER_DAY ** np.arange(len(known.weekend))
+    return np.array([[corrected(known, hour, error) for hour in range(HOURS)] for error in errors])
+
+
 def forecast(known: Known) -> Scenarios:
-    prices = np.tile(known.forecast, len(known.weekend))
-    return Scenarios(prices[None], known.expected[known.weekend].reshape(1, -1, 2), np.ones(1))
+    return Scenarios(
+        expected_prices(known).reshape(1, -1), known.expected[known.weekend].reshape(1, -1, 2), np.ones(1)
+    )
 
 
 def realised(future: Future) -> Scenarios:
@@ -54,13 +67,13 @@ def fleet_days(known: Known, count: int, seed: int) -> Floats:
 
 def _price_paths(known: Known, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """For one day, the latest past days. For more, runs of a week of them, which keep a dear spell whole."""
-    days = len(known.weekend)
+    days, centre = len(known.weekend), expected_prices(known)
     past = known.past[-count:] if days == 1 else known.past
-    shifted, probability = analogues(past, np.broadcast_to(known.forecast[:, None], past.shape[1:]))
+    shifted, probability = analogues(past, np.broadcast_to(centre[0, :, None], past.shape[1:]))
     prices = shifted[:, :, ENERGY_RT]
     if days == 1:
         return prices, probability
     firsts = rng.integers(len(past), size=(count, -(-days // _RUN_DAYS), 1))
     paths = prices[(firsts + np.arange(_RUN_DAYS)).reshape(count, -1)[:, :days] % len(past)]
-    paths += known.forecast - paths.mean(axis=(0, 1))
+    paths += centre - paths.mean(axis=(0, 1))
     return paths.reshape(count, days * HOURS), np.full(count, 1 / count)

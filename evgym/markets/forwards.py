@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from evgym.arrays import Floats, kernel
+from evgym.arrays import Floats, hot_kernel
 from evgym.markets.quota import Quoted
 
 # The last axis of an array of blocks.
@@ -71,7 +71,7 @@ PRESETS: dict[str, list[dict[str, Any]]] = {
 }
 
 
-@kernel
+@hot_kernel
 def hourly_cost(blocks: Floats, power_kw: float) -> float:
     """Of one contract's power, taken from its cheapest blocks first."""
     cost = 0.0

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from evgym.arrays import Floats, kernel
+from evgym.arrays import Floats, hot_kernel
 from evgym.errors import unknown
 from evgym.settings import Settings
 
@@ -102,7 +102,7 @@ class DischargeCurve(QuotaCurve):
     }
 
 
-@kernel
+@hot_kernel
 def step_of(action: float, steps: int) -> int:
     """The steps share [-1, 1] evenly."""
     return min(int((action + 1) / 2 * steps), steps - 1)

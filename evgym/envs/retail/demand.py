@@ -5,7 +5,7 @@ An owner sells on arrival, and then charges at full power: what was driven, and 
 
 import numpy as np
 
-from evgym.arrays import Floats, Ints, simd_kernel
+from evgym.arrays import Floats, Ints, hot_kernel
 from evgym.envs.retail.settings import RetailSettings
 from evgym.fleet import charging
 from evgym.fleet import vehicles as v
@@ -20,8 +20,9 @@ _MOST_SAMPLED_VEHICLES = 10_000
 
 def fill(loads: Floats, day: int, vehicles: Vehicles, members: Ints, settings: RetailSettings) -> None:
     """Write one day of the members' `loads[member, hour]`. This uses up their vehicles."""
-    fleet = settings.fleet
-    _fill(loads, day * HOURS, *vehicles, members, settings.discharge_kwh, fleet.efficiency, fleet.min_soc)
+    limits = settings.discharge_kwh, settings.fleet.efficiency, settings.fleet.min_soc
+    scratch = np.empty((charging.SCRATCH_ROWS + 2, vehicles.fleet.shape[2]))
+    _fill(loads, day * HOURS, *vehicles, members, *limits, scratch)
 
 
 def sample(population: Population, settings: RetailSettings, count: int, weekend: int, seed: int) -> Floats:
@@ -42,7 +43,7 @@ def _sample(
     return loads * (settings.vehicles / vehicles)
 
 
-@simd_kernel
+@hot_kernel
 def _fill(
     loads: Floats,
     first: int,
@@ -52,9 +53,10 @@ def _fill(
     most_kwh: float,
     efficiency: float,
     min_soc: float,
+    scratch: Floats,
 ) -> None:
     count = fleets.shape[2]
-    scratch, charged, came = np.empty((charging.SCRATCH_ROWS, count)), np.empty(count), np.empty(count)
+    charged, came = scratch[-1], scratch[-2]
     for m in members:
         fleet, away = fleets[m], trips[m]
         for i in range(count):
@@ -71,12 +73,10 @@ def _fill(
             fleet[v.ARRIVAL, i] += sold / max_kw
             fleet[v.ROOM_KWH, i] += sold / efficiency**2
         for hour in range(HOURS):
-            charging.envelope_at(fleet, away, hour, scratch)
-            bought = offered = 0.0
+            _, bought = charging.limits(fleet, away, charged, hour, False, scratch)
+            offered = 0.0
             for i in range(count):
-                draw = max(min(scratch[charging.CAP, i], scratch[charging.CEILING, i] - charged[i]), 0.0)
-                charged[i] += draw
-                bought += draw
+                charged[i] += scratch[charging.HI, i]
                 selling = min(fleet[v.ARRIVAL, i], hour + 1.0) - max(came[i], float(hour))
                 offered += fleet[v.MAX_KW, i] * max(selling, 0.0)
             loads[m, first + hour, CHARGE], loads[m, first + hour, DISCHARGE] = bought, offered

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, kernel
+from evgym.arrays import Floats, Floats32, Ints, hot_kernel
 from evgym.envs.retail.demand import CHARGE, DISCHARGE
 from evgym.envs.retail.settlement import POWER_KW
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty import forecast
 from evgym.uncertainty.history import ENERGY_RT, History
 
+LAST_HOUR, LAST_HOURS, LAST_DAY = range(3)
 SIGNALS = 3
+_MEMORY_HOURS = (1, 3, 16)
 HOURLY_SIZE = 10 + SIGNALS
 EPISODE_SIZE = 4
 CONTRACT_SIZE = 2
@@ -24,36 +26,35 @@ def later_forecasts(history: History, day: int) -> Floats:
     values = np.vstack([*past, history.realised(day)[:, : ENERGY_RT + 1]])
     last = np.arange(len(past) + 1, len(values) // HOURS)
     first = np.maximum(last - forecast.WINDOW_DAYS, 0)
-    return forecast.forecast(values, np.arange(0, len(values), HOURS), first, last)[:, :, ENERGY_RT].ravel()
+    return forecast.forecast(values, np.arange(0, len(values), HOURS), last)[:, :, ENERGY_RT].ravel()
 
 
-@kernel
+@hot_kernel
 def squash(value: float) -> float:
     """Nearly the value itself below 1, and never beyond ±4, so that a spike stays readable."""
     return value / (1 + abs(value) / 4)
 
 
-@kernel
+@hot_kernel
 def yardstick(forecast: float, index: float) -> float:
     """What an hour's error is measured in: dear hours stray further."""
     return (max(forecast, 0.0) + index) / 2
 
 
-@kernel
-def signals(prices: Floats, forecasts: Floats, index: float, out: Floats) -> None:
-    """[hour, signal]: the forecast's squashed error in the hour before, and its fading means over 3 and 16 hours.
+@hot_kernel
+def signals(members: Ints, prices: Floats, forecasts: Floats, index: Floats, out: Floats) -> None:
+    """[member, hour, signal]: the forecast's squashed error in the hour before, and its means over 3 and 16 hours.
 
-    `out` has a row more than `prices`, and row t rests on `prices[:t]` alone.
+    The means fade. `out[m, t]` rests on `prices[m, :t]` alone, and `out[m, 0]` stays 0.
     """
-    out[0] = 0.0
-    for t in range(len(prices)):
-        error = squash((prices[t] - forecasts[t]) / yardstick(forecasts[t], index))
-        out[t + 1, 0] = error
-        out[t + 1, 1] = out[t, 1] + (error - out[t, 1]) / 3
-        out[t + 1, 2] = out[t, 2] + (error - out[t, 2]) / 16
+    for m in members:
+        for t in range(prices.shape[1]):
+            error = squash((prices[m, t] - forecasts[m, t]) / yardstick(forecasts[m, t], index[m]))
+            for k in range(SIGNALS):
+                out[m, t + 1, k] = out[m, t, k] + (error - out[m, t, k]) / _MEMORY_HOURS[k]
 
 
-@kernel
+@hot_kernel
 def observe(
     clock: Ints,
     index: Floats,
@@ -61,13 +62,13 @@ def observe(
     recent: Floats,
     weekend: Ints,
     expected: Floats,
+    peak_kw: float,
     forward: Floats,
     standing: Floats32,
     out: Floats32,
 ) -> None:
     """`forecasts` and `recent` begin a day before the episode. `standing` is what no hour changes."""
     hours = forecasts.shape[1] - HOURS
-    peak_kw = max(expected[:, :, CHARGE].max(), 1e-9)
     for m in range(len(clock)):
         t = min(max(clock[m] - 1, 0), hours - 1)
         hour, kind = t % HOURS, weekend[m, t // HOURS]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
+from evgym.arrays import Floats, Floats32, Ints, Seeds, hot_kernel, kernel
 from evgym.envs.retail import demand, outlook
 from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Future, Known, Terms
@@ -57,6 +57,7 @@ class Retail(Simulation):
         self.history = settings.history((), self.source.start_hour, hours)
         self.hashes = settings.hashes()
         self.expected = demand.expected(self.source.expected, settings)
+        self._peak_kw = max(float(self.expected[:, :, demand.CHARGE].max()), 1e-9)
         self.delivers = np.array([c.delivers(self.source.start_hour) for c in contracts]).reshape(-1, HOURS)
 
         self.day: Ints = np.zeros(size, dtype=np.int64)
@@ -96,7 +97,7 @@ class Retail(Simulation):
         # Only the day before can touch a gap. It then tells nothing.
         self.prices[members] = np.where(np.isnan(prices), self.forecasts[members], prices)
         self._quote(members, forecast)
-        _read_signals(members, self.prices, self.forecasts, self.index, self._signals)
+        outlook.signals(members, self.prices, self.forecasts, self.index, self._signals)
         self.forward[members] = 0.0
 
     def _quote(self, members: Ints, forecast: Floats) -> None:
@@ -129,7 +130,7 @@ class Retail(Simulation):
     def _observe(self, out: Floats32) -> None:
         outlook.observe(
             *(self.clock, self.index, self.forecasts, self._signals, self.weekend, self.expected),
-            *(self.forward, self._standing, out),
+            *(self._peak_kw, self.forward, self._standing, out),
         )
 
     def known(self, member: int) -> Known:
@@ -185,13 +186,7 @@ def _seeds_of_day(seeds: Seeds, day: int) -> Seeds:
     return out
 
 
-@kernel
-def _read_signals(members: Ints, prices: Floats, forecasts: Floats, index: Floats, out: Floats) -> None:
-    for m in members:
-        outlook.signals(prices[m], forecasts[m], index[m], out[m])
-
-
-@kernel
+@hot_kernel
 def _play(
     members: Ints,
     clock: Ints,
@@ -216,9 +211,12 @@ def _play(
         posted[m, step, 0], posted[m, step, 1] = i, j
         if step > 0:
             cover, price = forward[m, t % HOURS], prices[m, HOURS + t]
-            s.settle(charge[m, i], discharge[m, j], loads[m, t], cover, price, ledger[m], metrics[m])
+            money, energy = s.settle(charge[m, i], discharge[m, j], loads[m, t], cover, price)
+            for k in range(len(money)):
+                ledger[m, k], metrics[m, k] = money[k], energy[k]
         else:
-            signed_kw = np.empty(len(delivers))
             for k in range(len(delivers)):
-                signed_kw[k] = (actions[m, TARIFFS + k] + 1) / 2 * blocks[m, k, :, forwards.SIZE_KW].sum()
-            s.sign(blocks[m], delivers, signed_kw, forward[m])
+                size_kw = 0.0
+                for block in range(blocks.shape[2]):
+                    size_kw += blocks[m, k, block, forwards.SIZE_KW]
+                s.sign(blocks[m, k], delivers[k], (actions[m, TARIFFS + k] + 1) / 2 * size_kw, forward[m])

@@ -1,0 +1,67 @@
+"""The optimum with perfect foresight and a pair of tariffs for each hour, by exhaustive search.
+
+As a MILP it has thousands of binaries in a month, and HiGHS cannot close the gap. But once the forward power is
+fixed, the hours are independent. Each pair's profit is piecewise linear in that power, so the optimum lies at a
+kink: at the edge of a block, or where the power equals some hour's net demand under some pair.
+"""
+
+import time
+
+import numpy as np
+
+from evgym.arrays import Floats
+from evgym.baselines.plan import Plan
+from evgym.baselines.retail.model import Decisions
+from evgym.envs.retail.demand import CHARGE, DISCHARGE
+from evgym.envs.retail.knowledge import Future, Terms
+from evgym.envs.retail.settlement import SHARE, TARIFF
+from evgym.fleet.vehicles import HOURS
+from evgym.markets.forwards import PRICE, SIZE_KW
+
+
+def applies(terms: Terms) -> bool:
+    """Whether any two contracts have either the same hours or none in common."""
+    return bool((np.unique(terms.delivers, axis=0).sum(axis=0) <= 1).all())
+
+
+def search(terms: Terms, future: Future) -> tuple[Plan, Decisions]:
+    began, days, prices = time.perf_counter(), len(future.prices) // HOURS, future.prices / 1000
+    charged = future.loads[:, CHARGE, None, None] * terms.charge[:, SHARE, None]
+    discharged = future.loads[:, DISCHARGE, None, None] * terms.discharge[:, SHARE]
+    # [hour, pair]
+    net_kw = (charged - discharged).reshape(len(prices), -1)
+    margins = charged * terms.charge[:, TARIFF, None] - discharged * terms.discharge[:, TARIFF]
+    margins = margins.reshape(net_kw.shape) / 1000
+
+    signed_kw, cost = np.zeros(len(terms.blocks)), 0.0
+    for window in np.unique(terms.delivers, axis=0):
+        contracts, hours = np.flatnonzero((terms.delivers == window).all(axis=1)), np.tile(window > 0, days)
+        blocks = terms.blocks[contracts].reshape(-1, 2)
+        order = np.argsort(blocks[:, PRICE], kind="stable")
+        sizes_kw, block_prices = blocks[order, SIZE_KW], blocks[order, PRICE] / 1000
+        edges_kw, costs = (
+            np.append(0, np.cumsum(x)) for x in (sizes_kw, hours.sum() * sizes_kw * block_prices)
+        )
+        powers_kw = np.unique(np.append(net_kw[hours], edges_kw).clip(0, edges_kw[-1]))
+        profits = -np.interp(powers_kw, edges_kw, costs)
+        for t in np.flatnonzero(hours):
+            profits += _best_profits(net_kw[t], margins[t], prices[t], powers_kw)
+        power_kw = powers_kw[profits.argmax()]
+        taken_kw = np.clip(power_kw - edges_kw[:-1], 0, sizes_kw)
+        np.add.at(signed_kw, contracts[order // terms.blocks.shape[1]], taken_kw)
+        cost += np.interp(power_kw, edges_kw, costs)
+
+    forward_kw = np.tile(signed_kw @ terms.delivers, days)
+    profits = margins - prices[:, None] * np.maximum(net_kw - forward_kw[:, None], 0)
+    posted = np.column_stack(np.divmod(profits.argmax(axis=1), len(terms.discharge)))
+    best = float(profits.max(axis=1).sum() - cost)
+    return Plan("optimal", best, best, time.perf_counter() - began, best, best), Decisions(signed_kw, posted)
+
+
+def _best_profits(net_kw: Floats, margins: Floats, price: float, powers_kw: Floats) -> Floats:
+    """An hour's profit at each forward power, with the best pair. The power covers its net demand, or does not."""
+    order = np.argsort(net_kw)
+    covered = np.append(-np.inf, np.maximum.accumulate(margins[order]))
+    short = np.append(np.maximum.accumulate((margins - price * net_kw)[order][::-1])[::-1], -np.inf)
+    count = np.searchsorted(net_kw[order], powers_kw)
+    return np.maximum(covered[count], short[count] + price * powers_kw)

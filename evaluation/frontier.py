@@ -1,0 +1,181 @@
+"""Mean profit against CVaR, as a baseline's attitude to risk is swept."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from evgym.baselines.policy import baselines_of
+from evgym.envs import plotting
+from evgym.errors import InputError, notice, unknown
+from evgym.evaluation.entrants import enter
+from evgym.evaluation.page import Picture, new_figure, page
+from evgym.evaluation.report import describe
+from evgym.evaluation.runner import default_episodes, evaluate, prepare
+from evgym.evaluation.tables import Table, as_csv, number
+from evgym.files import write_atomically
+from evgym.registry import Task, tasks
+from evgym.uncertainty.tail import cvar
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SWEEPS: dict[str, tuple[str, tuple[float, ...]]] = {
+    "beta": ("cvar", (0, 0.1, 0.25, 0.5, 1, 5)),
+    "alpha": ("cvar", (0.5, 0.7, 0.8, 0.9, 0.95)),
+    "budget": ("robust", (0, 0.1, 0.25, 0.5, 0.75, 1)),
+}
+"""Each option's baseline and default values."""
+_EPISODES = 40
+_ROBUST_ALPHA = 0.95
+_FROM_EVALUATION = ("format", "version", "env", "settings", "data", "currency", "episodes", "seeds", "days")
+
+
+@dataclass(frozen=True)
+class Frontier:
+    summary: dict[str, Any]
+    """As frontier.json holds it. docs/frontier.md lists the keys."""
+
+    def table(self) -> Table:
+        summary = self.summary
+        rows = [
+            [
+                f"{point['value']:g}",
+                *(point["planned"][key] for key in ("objective", "mean", "cvar")),
+                point["realised"]["mean"],
+                "[{}, {}]".format(*map(number, point["realised"]["ci95"])),
+                point["realised"]["cvar"],
+            ]
+            for point in summary["points"]
+        ]
+        header = [
+            "objective",
+            "planned mean",
+            "planned CVaR",
+            "realised mean",
+            "95% interval",
+            "realised CVaR",
+        ]
+        alphas = {point["alpha"] for point in summary["points"]}
+        level = f"alpha={alphas.pop():g}" if len(alphas) == 1 else "each row's own alpha"
+        notes = [
+            f"CVaR is at {level}. Planned figures are each plan's own, averaged over the episodes.",
+            "Realised CVaR is taken across episodes, so it also holds what differs from one to the next.",
+        ]
+        notes += [
+            f"{point['policy']}: {proven} of {summary['episodes']} plans are proven optimal."
+            for point in summary["points"]
+            if (proven := point["planned"]["statuses"].get("optimal", 0)) < summary["episodes"]
+        ]
+        money = f" in {summary['currency']}" if summary["currency"] else ""
+        title = f"{summary['env']}: profit per episode{money}, {summary['episodes']} episodes"
+        return Table(title, [summary["sweep"], *header], rows, notes)
+
+    def picture(self) -> Picture:
+        summary, figure = self.summary, new_figure(width=9)
+        sweep, money = summary["sweep"], f", {summary['currency']}" if summary["currency"] else ""
+        # A robust plan has one scenario, so its risk shows in the worst case that it maximises.
+        risk, name = ("objective", "worst case") if sweep == "budget" else ("cvar", "CVaR")
+        panels = (("planned", "Planned", risk, name), ("realised", "Out of sample", "cvar", "CVaR"))
+        for axis, (part, title, across, label) in zip(figure.subplots(1, 2), panels, strict=True):
+            points = {p["value"]: (p[part][across], p[part]["mean"]) for p in summary["points"]}
+            draw_curve(axis, {value: point for value, point in points.items() if None not in point})
+            axis.set(title=title, xlabel=label + money, ylabel="mean profit" + money)
+        return Picture("Mean against CVaR", figure, f"Labels give {sweep}. Up and to the right is better.")
+
+    def save(self, folder: Path) -> Path:
+        """Write frontier.json, frontier.csv and report.html. Returns the report's path."""
+        summary = self.summary
+        rows = [
+            {summary["sweep"]: point["value"]}
+            | {f"planned_{key}": point["planned"][key] for key in ("objective", "mean", "cvar")}
+            | {f"realised_{key}": point["realised"][key] for key in ("mean", "cvar")}
+            for point in summary["points"]
+        ]
+        facts = describe(summary["settings"]) | {
+            "policies": "; ".join(p["policy"] for p in summary["points"])
+        }
+        facts["seeds"] = f"{summary['seeds'][0]} to {summary['seeds'][-1]}"
+        write_atomically(folder / "frontier.json", json.dumps(summary, indent=2) + "\n")
+        write_atomically(folder / "frontier.csv", as_csv(rows))
+        write_atomically(folder / "report.html", page(summary["env"], [self.picture(), self.table()], facts))
+        return folder / "report.html"
+
+
+def frontier(
+    env: str,
+    settings: Mapping[str, Any],
+    *,
+    sweep: str | None = None,
+    values: Sequence[float] | None = None,
+    policy: str | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    progress: bool = False,
+) -> Frontier:
+    """Play `policy`, such as "cvar:alpha=0.9", on the same episodes with each of the `values` of one option."""
+    simulation, _ = prepare(env, settings, episodes, seed, jobs)
+    sweep, stem = _choose(simulation.task, sweep, policy)
+    chosen = sorted({float(value) for value in values or SWEEPS[sweep][1]})
+    policies = {value: f"{stem}{sweep}={value:.15g}" for value in chosen}
+    options_class = baselines_of(simulation.task)[SWEEPS[sweep][0]].options_class
+    alphas = {
+        value: getattr(options_class.parse(enter(name, simulation).options), "alpha", _ROBUST_ALPHA)
+        for value, name in policies.items()
+    }
+    episodes = episodes or min(default_episodes(simulation), _EPISODES)
+    if episodes * (1 - max(alphas.values())) < 4.99:
+        notice(
+            f"With {episodes} episodes, the realised CVaR rests on fewer than 5. Raise --episodes to trust it."
+        )
+
+    counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "progress": progress}
+    found = evaluate(env, list(policies.values()), score=False, **counts, **settings).to_dict()
+    points = []
+    for value, name in policies.items():
+        figures = found["policies"][name]
+        realised = {key: figures[key] for key in ("mean", "ci95", "profits")}
+        realised["cvar"] = cvar(figures["profits"], alphas[value])
+        point = {"value": value, "policy": name, "alpha": alphas[value]}
+        points.append(point | {"planned": figures["plans"], "realised": realised})
+    return Frontier({key: found[key] for key in _FROM_EVALUATION} | {"sweep": sweep, "points": points})
+
+
+def _choose(task: Task, sweep: str | None, policy: str | None) -> tuple[str, str]:
+    """The option to sweep, and the policy's text up to where that option goes."""
+    name, _, fixed = (policy or "").partition(":")
+    if name not in ("", "cvar", "robust"):
+        raise InputError(f"The policy {name!r} has no attitude to risk to sweep. Give cvar or robust.")
+    sweep = sweep or ("budget" if name == "robust" else "beta")
+    if sweep not in SWEEPS:
+        raise unknown("sweep", sweep, SWEEPS)
+    owner = SWEEPS[sweep][0]
+    if name not in ("", owner):
+        raise InputError(f"{sweep} is an option of {owner}, not of {name}. Change --sweep or --policy.")
+    if owner not in baselines_of(task):
+        others = ", ".join(other.name for other in tasks().values() if owner in baselines_of(other))
+        raise InputError(
+            f"{task.name} has no {owner} baseline, so {sweep} cannot be swept. These have one: {others}."
+        )
+    if any(option.partition("=")[0].strip() == sweep for option in fixed.split(",")):
+        raise InputError(f"{sweep} is swept, so --policy cannot fix it. Give its values with --values.")
+    return sweep, f"{owner}:{fixed}," if fixed else f"{owner}:"
+
+
+def draw_curve(axis: "Axes", points: Mapping[float, tuple[float, float]]) -> None:
+    """Join the points in order, and label each with its value. Those that nearly coincide share a label."""
+    plotting.tidy(axis)
+    if not points:
+        return
+    across, up = zip(*points.values(), strict=True)
+    axis.plot(across, up, "o-", color=plotting.DOWN)
+    axis.margins(0.14)
+    near_x, near_y = 0.04 * (max(across) - min(across)), 0.04 * (max(up) - min(up))
+    labels: dict[tuple[float, float], list[str]] = {}
+    for value, (x, y) in points.items():
+        close = (at for at in labels if abs(at[0] - x) <= near_x and abs(at[1] - y) <= near_y)
+        labels.setdefault(next(close, (x, y)), []).append(f"{value:g}")
+    for at, texts in labels.items():
+        axis.annotate(", ".join(texts), at, xytext=(5, 5), textcoords="offset points", fontsize=9)

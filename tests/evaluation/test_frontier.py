@@ -1,0 +1,77 @@
+import json
+
+import numpy as np
+import pytest
+from commands import refused, run
+
+from evgym.evaluation import evaluate
+from evgym.evaluation.frontier import frontier
+
+SMALL = {"vehicles": 8, "generator": {"years": 1}}
+FLAGS = ["--set", "vehicles=8", "--set", "generator.years=1", "--jobs", 1]
+
+
+@pytest.mark.parametrize(
+    ("env", "policy"),
+    [
+        ("retail", "cvar:scenarios=20,fleets=2,alpha=0.8"),
+        ("regulation", "cvar:scenarios=2,cohorts=3,alpha=0.8"),
+    ],
+)
+def test_raising_beta_never_raises_the_planned_mean_nor_lowers_the_planned_cvar(env, policy):
+    moved = 0.0
+    for seed in range(2):
+        points = frontier(env, SMALL, values=[0, 0.3, 1, 10], policy=policy, episodes=1, seed=seed).summary[
+            "points"
+        ]
+        means, tails = (np.diff([point["planned"][key] for point in points]) for key in ("mean", "cvar"))
+        assert means.max() <= 1e-6
+        assert tails.min() >= -1e-6
+        moved += tails.sum()
+    assert moved > 1e-3
+
+
+def test_an_alpha_sweep_scores_each_point_at_its_own_alpha(tmp_path, capsys):
+    sweep = [
+        "--sweep",
+        "alpha",
+        "--values",
+        "0.75,0.5",
+        "--policy",
+        "cvar:scenarios=4,fleets=1",
+        "--episodes",
+        4,
+    ]
+    found = json.loads(run(capsys, "frontier", "retail", *FLAGS, *sweep, "--json", "--out", tmp_path).out)
+    for point, worst in zip(found["points"], (2, 1), strict=True):
+        profits = evaluate("retail", point["policy"], episodes=4, score=False, **SMALL)[point["policy"]][
+            "profits"
+        ]
+        assert point["realised"]["profits"] == profits
+        assert point["realised"]["cvar"] == pytest.approx(np.mean(sorted(profits)[:worst]))
+    assert "data:image/png" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "frontier.csv").read_text().startswith("alpha,planned_objective")
+
+
+def test_a_larger_budget_plans_for_a_worse_case():
+    found = frontier("regulation", SMALL, values=[0, 1], policy="robust:cohorts=3", episodes=1)
+    none, full = (point["planned"]["objective"] for point in found.summary["points"])
+    assert full < none
+    assert found.table().header[0] == "budget"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--sweep", "budget"], "retail has no robust baseline"),
+        (["--sweep", "betta"], "Did you mean 'beta'"),
+        (["--values", "0;1"], "not a list of numbers"),
+        (["--values", "-1"], "beta=-1 is not allowed"),
+        (["--values", "nan"], "beta=nan is not allowed"),
+        (["--policy", "rule"], "no attitude to risk"),
+        (["--policy", "cvar:beta=2"], "beta is swept"),
+        (["--policy", "cvar", "--sweep", "budget"], "an option of robust"),
+    ],
+)
+def test_mistakes_are_refused(arguments, message, capsys):
+    assert message in refused(capsys, "frontier", "retail", *FLAGS, *arguments)
