@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from evgym.arrays import Bools, Floats
-from evgym.baselines.regulation.model import _ones, _variable, value
+from evgym.baselines.expressions import bounded, ones_at, value
 from evgym.fleet.bidirectional import Envelope
 
 _ROUNDING = 1e-9
@@ -33,15 +33,15 @@ class Batteries:
         self._floor, self._ceiling = floor, np.maximum(ceiling, floor)
 
         follows = np.flatnonzero(np.diff(cohort) == 0) + 1
-        previous = _ones(follows, follows - 1, (count, count))
-        self._total = total = _ones(self._slot, np.arange(count), (len(fleets) * hours, count))
-        self._charge, self._discharge = _variable(count, 0, self._cap), _variable(count, 0, self._out)
-        gained = _variable(count, self._floor, self._ceiling)
+        previous = ones_at(follows, follows - 1, (count, count))
+        self._total = total = ones_at(self._slot, np.arange(count), (len(fleets) * hours, count))
+        self._charge, self._discharge = bounded(count, 0, self._cap), bounded(count, 0, self._out)
+        gained = bounded(count, self._floor, self._ceiling)
         self._previous, self._gained = previous, gained
         self.charged, self.discharged = total @ self._charge, total @ self._discharge
 
         # lo = max(−out, floor − gained, ρ·(floor − gained)), with only the rows that can bind.
-        lo, furthest = _variable(count, -self._out, np.inf), floor - previous @ floor
+        lo, furthest = bounded(count, -self._out, np.inf), floor - previous @ floor
         giving = (round_trip * furthest > _ROUNDING - self._out) & (self._out > 0)
         taking = furthest > _ROUNDING
         self.lo = total @ lo
@@ -55,7 +55,7 @@ class Batteries:
     def can_take(self, draw: cp.Expression, slots: Bools) -> list[cp.Constraint]:
         """draw ≤ Σ hi in the chosen [fleet, hour] slots, with hi = min(cap, ceiling − gained)."""
         cells = slots[self._slot]
-        hi = _variable(int(cells.sum()), 0, self._cap[cells])
+        hi = bounded(int(cells.sum()), 0, self._cap[cells])
         room = self._ceiling[cells] - self._previous[cells] @ self._gained
         return [hi <= room, draw[slots] <= self._total[slots][:, cells] @ hi]
 

@@ -25,7 +25,7 @@ def worst_case(
     plugged = model.scenarios.fleets[0].cap.sum(axis=1) > 0
     width = (high - low) / 2 * plugged[:, None]
     width[:, 1:] = np.minimum(width[:, 1:], np.abs(known.forecast[:, s.SPIN_PRICE :]))
-    amounts = cp.hstack([cp.abs(model.position), model.offers[:, 1], model.offers[:, 2]])
+    amounts = cp.hstack([cp.abs(model.base), model.offers[:, 1], model.offers[:, 2]])
     loss = protection(cp.multiply(width.T.ravel(), amounts), budget * (width > 0).sum()) / 1000
 
     out = envelope(known.population.scenarios(1, LARGEST_SAMPLE, known.weekend, seed), known.rules).out

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.arrays import Bools, Floats, Floats32, Ints, Seeds, hot_kernel, kernel
-from evgym.envs.regulation.outlook import MODEL_VEHICLES, model_fleets
+from evgym.fleet.model import MODEL_VEHICLES, model_fleets
 from evgym.envs.simulation import Simulation
 from evgym.envs.v2g import actions, outlook
 from evgym.envs.v2g import settlement as s
@@ -68,8 +68,8 @@ class V2G(Simulation):
         self.forecasts = np.zeros_like(self.markets)
         spin_calls, non_spin_calls, outage_rate = settings.event_rates()
         self.forecasts[:, :, s.PRICES :] = mean_share(spin_calls), mean_share(non_spin_calls), outage_rate
-        self.levels = np.ones(size)
-        """The size of the margins that the forecast offers, and later the day-ahead prices, per MWh."""
+        self.levels = np.ones((2, size))
+        """[forecast or day-ahead, member]: the size of the margins that the prices offer, per MWh."""
         self.vehicles = Vehicles.empty(size, count, self.source.expected.trips)
         self.gained_kwh = np.zeros((size, count))
         self.records = np.zeros((size, HOURS, s.RECORD_SIZE))
@@ -96,12 +96,12 @@ class V2G(Simulation):
             *(members, days, seeds, history.starts, history.values, history.forecast),
             *(*self.settings.event_rates(), self.markets, self.forecasts),
         )
-        self._look_at(self.forecasts, members)
+        self._look_at(self.forecasts, self.levels[0], members)
 
-    def _look_at(self, prices: Floats, members: Ints) -> None:
+    def _look_at(self, prices: Floats, levels: Floats, members: Ints) -> None:
         _prepare(
             *(members, self.weekend, prices, self.plugged, *self.terms, self.rules.efficiency**2),
-            *(self.levels, self._hourly, self._profiles),
+            *(levels, self._hourly, self._profiles),
         )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
@@ -112,12 +112,12 @@ class V2G(Simulation):
             *(self.model_records, self._model_scratch),
         )
         if cleared:
-            self._look_at(self.markets, members[self.clock[members] == HOURS - 1])
+            self._look_at(self.markets, self.levels[1], members[self.clock[members] == HOURS - 1])
 
     def _observe(self, out: Floats32) -> None:
         outlook.observe(
             *(self.clock, self.weekend, *self._models, self._model_gained, *self.vehicles, self.gained_kwh),
-            *(self.records, self.markets, self.levels, self._hourly, self._profiles, self.max_kw),
+            *(self.records, self.markets, self.levels[1], self._hourly, self._profiles, self.max_kw),
             *(*self.rules, self._scratch, self._model_scratch, out),
         )
 
