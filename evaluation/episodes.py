@@ -14,6 +14,8 @@ from evgym.baselines.plan import Plan
 from evgym.envs.single import SingleEnv
 from evgym.evaluation.entrants import Entrant
 
+_SMALL_EPISODE = 500
+
 
 @dataclass(frozen=True)
 class Episode:
@@ -27,7 +29,7 @@ class Episode:
     plan: Plan | None
     """The first one."""
     actions: Floats | None
-    """Kept for the episode that reports draw."""
+    """Kept for the episode that reports draw, and wherever they are few."""
 
 
 def environment(task: str, settings: Mapping[str, Any], entrant: Entrant) -> SingleEnv:
@@ -72,4 +74,5 @@ def play(
     if os.getpid() != parent:
         logging.getLogger("evgym").setLevel(logging.ERROR)  # The parent has given the notices.
     env = environment(task, settings, entrant)
-    return [play_one(env, entrant, seed, keep=seed == keep) for seed in seeds]
+    small = env.simulation.steps * env.simulation.action_size <= _SMALL_EPISODE
+    return [play_one(env, entrant, seed, keep=seed == keep or small) for seed in seeds]

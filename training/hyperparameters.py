@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -41,6 +41,7 @@ class Ppo(Hyperparameters):
     clip_range: PositiveFloat = 0.2
     ent_coef: NonNegativeFloat = 0.0
     log_std_init: float = -1.0
+    activation: Literal["tanh", "relu"] = "tanh"
 
 
 class Sac(Hyperparameters):

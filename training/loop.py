@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from torch.distributions import Distribution
 
 from evgym.arrays import Floats, Floats32
 from evgym.envs.simulation import Simulation
@@ -107,6 +108,9 @@ class Trainer(BaseCallback):
         self._saved_at = time.perf_counter()
         # Networks this small gain nothing from more threads, and one makes a seed repeatable.
         torch.set_num_threads(1)
+        # Checking every distribution's arguments costs a twentieth of the run; actions are checked anyway.
+        checking = Distribution._validate_args
+        Distribution.set_default_validate_args(False)
         try:
             self._save()
             if model.num_timesteps < steps:
@@ -117,6 +121,7 @@ class Trainer(BaseCallback):
             raise
         finally:
             torch.set_num_threads(threads)
+            Distribution.set_default_validate_args(checking)
             self._bar.close()
             model.logger.close()
 

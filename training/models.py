@@ -26,6 +26,7 @@ def build_model(hyper: Hyperparameters, env: BatchEnv, seed: int) -> BaseAlgorit
     }
     if isinstance(hyper, Ppo):
         policy["log_std_init"] = own.pop("log_std_init")
+        policy["activation_fn"] = torch.nn.ReLU if own.pop("activation") == "relu" else torch.nn.Tanh
         policy["optimizer_kwargs"]["eps"] = 1e-5
         own["n_steps"] = hyper.n_steps or env.simulation.steps
         rollout = own["n_steps"] * env.num_envs
@@ -38,9 +39,10 @@ def agent_of(model: BaseAlgorithm, mean: Floats32, scale: Floats32) -> Agent:
     """A copy of the model's actor."""
     policy: Any = model.policy
     if isinstance(model, PPO):
-        modules, hidden, last = [*policy.mlp_extractor.policy_net, policy.action_net], "tanh", "clip"
+        modules, last = [*policy.mlp_extractor.policy_net, policy.action_net], "clip"
     else:
-        modules, hidden, last = [*policy.actor.latent_pi, policy.actor.mu], "relu", "tanh"
+        modules, last = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
+    hidden = policy.activation_fn.__name__.lower()
     layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
     weights = tuple(layer.weight.detach().numpy().T.copy() for layer in layers)
     biases = tuple(layer.bias.detach().numpy().copy() for layer in layers)

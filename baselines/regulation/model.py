@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from evgym.arrays import Bools, Floats
+from evgym.baselines.expressions import bounded, ones_at, value
 from evgym.baselines.regulation.scenarios import Scenarios
 from evgym.envs.regulation.settlement import Terms
 from evgym.fleet.charging import Envelope
@@ -36,9 +37,9 @@ class Charging:
         cap, floor, ceiling = cap[self.cells], floor[self.cells] * protect, ceiling[self.cells]
 
         follows = np.flatnonzero(np.diff(cohort) == 0) + 1
-        previous = _ones(follows, follows - 1, (count, count))
-        total = _ones(fleet_of[cohort] * hours + hour, np.arange(count), (len(fleets) * hours, count))
-        self.energy = _variable(count, floor, np.maximum(ceiling, floor))
+        previous = ones_at(follows, follows - 1, (count, count))
+        total = ones_at(fleet_of[cohort] * hours + hour, np.arange(count), (len(fleets) * hours, count))
+        self.energy = bounded(count, floor, np.maximum(ceiling, floor))
         least, most = previous @ floor, previous @ ceiling
         self._step = sparse.eye_array(count, format="csr") - previous
         self.draw = total @ self._step @ self.energy
@@ -47,13 +48,13 @@ class Charging:
         roomy = ceiling - most >= cap - _ROUNDING
         tight = ~roomy & (ceiling - least <= cap + _ROUNDING)
         either = ~roomy & ~tight
-        hi = _variable(either.sum(), 0, cap[either])
+        hi = bounded(either.sum(), 0, cap[either])
         self.hi = total @ (cap * roomy + ceiling * tight) - total[:, tight] @ previous[tight] @ self.energy
         self.hi += total[:, either] @ hi
 
         # lo = max(0, floor − energy so far), likewise.
         due = floor > least + _ROUNDING
-        lo = _variable(due.sum(), 0, np.inf)
+        lo = bounded(due.sum(), 0, np.inf)
         self.lo = total[:, due] @ lo
 
         self._bounds = cap, floor, ceiling, previous, total
@@ -67,8 +68,8 @@ class Charging:
         self.owed_kwh: Any = np.zeros(len(fleets))
         """[fleet]: energy short of the targets."""
         if not protect and len(target):
-            delivered = _ones(cohort, np.arange(count), (len(target), count)) @ self._step @ self.energy
-            by_fleet = _ones(fleet_of, np.arange(len(target)), (len(fleets), len(target)))
+            delivered = ones_at(cohort, np.arange(count), (len(target), count)) @ self._step @ self.energy
+            by_fleet = ones_at(fleet_of, np.arange(len(target)), (len(fleets), len(target)))
             self.owed_kwh = by_fleet @ cp.pos(target - delivered)
 
     def limits(self) -> tuple[Floats, Floats]:
@@ -156,15 +157,3 @@ class Model:
         misses = ((np.clip(candidates[:, None], lowest, highest) - pop) ** 2).sum(axis=1)
         best = candidates[misses.argmin(axis=0), np.arange(pop.shape[1])] if len(pop) > 1 else pop[0]
         return np.column_stack([best, offers])
-
-
-def value(expression: Any) -> Floats:
-    return np.asarray(expression.value, dtype=float)
-
-
-def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
-
-
-def _variable(size: int, lower: Any, upper: Any) -> cp.Expression:
-    return cp.Variable(size, bounds=[lower, upper]) if size else cp.Constant(np.zeros(0))

@@ -11,8 +11,9 @@ from pydantic import PositiveInt
 from evgym.arrays import Floats
 from evgym.baselines import risk
 from evgym.baselines.base import Baseline, Budget, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.expressions import value
 from evgym.baselines.regulation import replay, robust, scenarios
-from evgym.baselines.regulation.model import Model, value
+from evgym.baselines.regulation.model import Model
 from evgym.baselines.solver import solve
 from evgym.envs.regulation import settlement as s
 from evgym.envs.regulation.knowledge import Future, Known

@@ -52,7 +52,7 @@ def least_laxity_first(
         else:
             low, under = level, -miss
         level -= min(max(miss / max(slope, 1e-9), -_LONGEST_STEP_HOURS), _LONGEST_STEP_HOURS)
-        if not low <= level <= high:
+        if not low < level < high:
             level = (low + high) / 2
 
     share = under / (under + over)

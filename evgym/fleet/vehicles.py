@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evgym.arrays import Floats
+from evgym.arrays import Bools, Floats
 
 HOURS = 24
 
@@ -39,3 +39,12 @@ class Vehicles(NamedTuple):
     def member(self, index: int) -> "Vehicles":
         """A copy of one member, as a batch of one."""
         return Vehicles(self.fleet[[index]], self.trips[[index]])
+
+    def seen(self, index: int, hour: int) -> tuple["Vehicles", Bools]:
+        """A member's vehicles that have arrived by an hour, as they are known then; and which those are."""
+        fleet = self.fleet[index]
+        arrived = (fleet[ARRIVAL] <= hour) & (fleet[DEPARTURE] > fleet[ARRIVAL])
+        seen = Vehicles(*(np.ascontiguousarray(part[..., arrived]) for part in self.member(index)))
+        leaves = seen.fleet[0, LEAVES]
+        leaves[:] = np.where(leaves <= hour, leaves, seen.fleet[0, DEPARTURE])
+        return seen, arrived

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from evgym.arrays import Floats, Ints, simd_kernel
+from evgym.arrays import Bools, Floats, Ints, simd_kernel
 from evgym.data.tables import ENERGY, PRICE_COLUMNS
 
 WINDOW_DAYS = 28
 FEWEST_DAYS = 7
 HALF_LIFE_DAYS = 7.0
+SPIKE_HALF_LIFE_DAYS = 30.0
 _ENERGY = len(ENERGY)
 _DEPLOYED = PRICE_COLUMNS.index("reg_up_deployed")
 
@@ -18,17 +19,23 @@ def weights(count: int) -> Floats:
     return weight / weight.sum()
 
 
-def forecast(values: Floats, past_starts: Ints, first: Ints, last: Ints) -> Floats:
-    """[day, hour, column]; day d is forecast from the days that start at `past_starts[first[d]:last[d]]`.
+def forecast(values: Floats, past_starts: Ints, counts: Ints) -> Floats:
+    """[day, hour, column]; day d is forecast from the days that start at `past_starts[:counts[d]]`.
 
     A forecast is the recency-weighted mean of the same hour, with the outer tenths of the prices pulled in so
-    that one spike does not pass for a pattern. The real-time price borrows half from the calmer day-ahead.
+    that one spike does not pass for a pattern. Spikes still cost a buyer on average, so energy gets back what
+    was cut off, averaged over a longer past. The real-time price then borrows half from the calmer day-ahead.
     """
-    out = np.zeros((len(first), 24, values.shape[1]))
     is_price = np.tile(np.arange(values.shape[1]) < _DEPLOYED, 24)
-    _winsorised_means(values.reshape(-1), past_starts, first, last, is_price, out.reshape(len(first), -1))
-    out[:, :, 1] = out[:, :, :_ENERGY].mean(axis=2)
-    return out
+    means = np.zeros((2, counts.max(), 24, values.shape[1]))
+    _window_means(values.reshape(-1), past_starts, is_price, *means.reshape(2, counts.max(), -1))
+    winsorised, cut_off = means[0], (means[1] - means[0])[:, :, :_ENERGY]
+    kept, total, weight = 0.5 ** (1 / SPIKE_HALF_LIFE_DAYS), np.zeros((24, _ENERGY)), 0.0
+    for day, cut in enumerate(cut_off):
+        total, weight = kept * total + cut, kept * weight + 1
+        winsorised[day, :, :_ENERGY] += total / weight
+    winsorised[:, :, 1] = winsorised[:, :, :_ENERGY].mean(axis=2)
+    return winsorised[counts - 1]
 
 
 def analogues(past: Floats, centre: Floats) -> tuple[Floats, Floats]:
@@ -47,17 +54,20 @@ def analogues(past: Floats, centre: Floats) -> tuple[Floats, Floats]:
 
 
 @simd_kernel
-def _winsorised_means(
-    flat: Floats, past_starts: Ints, first: Ints, last: Ints, is_price: np.ndarray, out: Floats
+def _window_means(
+    flat: Floats, past_starts: Ints, is_price: Bools, winsorised: Floats, plain: Floats
 ) -> None:
-    lanes = out.shape[1]
+    """Row d of each: over the window that ends with past day d."""
+    lanes = plain.shape[1]
     # The three lowest and highest of each hour and column: a tenth of the window is at most two days.
     low, high = np.empty((3, lanes)), np.empty((3, lanes))
-    for day in range(len(first)):
-        count = last[day] - first[day]
+    for day in range(len(plain)):
+        first = max(day + 1 - WINDOW_DAYS, 0)
         low[:], high[:] = 1e300, -1e300
-        for k in range(first[day], last[day]):
+        total = 0.0
+        for k in range(first, day + 1):
             row = flat[past_starts[k] * (lanes // 24) :]
+            total += 0.5 ** ((day - k) / HALF_LIFE_DAYS)
             for j in range(lanes):
                 value = row[j]
                 low[2, j] = min(low[2, j], max(low[1, j], value))
@@ -66,15 +76,13 @@ def _winsorised_means(
                 high[2, j] = max(high[2, j], min(high[1, j], value))
                 high[1, j] = max(high[1, j], min(high[0, j], value))
                 high[0, j] = max(high[0, j], value)
-        floor, ceiling, total = low[count // 10], high[count // 10], 0.0
+        floor, ceiling = low[(day + 1 - first) // 10], high[(day + 1 - first) // 10]
         for j in range(lanes):
             if not is_price[j]:
                 floor[j], ceiling[j] = 0.0, 1.0
-        for k in range(first[day], last[day]):
+        for k in range(first, day + 1):
             row = flat[past_starts[k] * (lanes // 24) :]
-            weight = 0.5 ** ((last[day] - 1 - k) / HALF_LIFE_DAYS)
-            total += weight
+            weight = 0.5 ** ((day - k) / HALF_LIFE_DAYS) / total
             for j in range(lanes):
-                out[day, j] += weight * min(max(row[j], floor[j]), ceiling[j])
-        for j in range(lanes):
-            out[day, j] /= total
+                winsorised[day, j] += weight * min(max(row[j], floor[j]), ceiling[j])
+                plain[day, j] += weight * row[j]

@@ -82,7 +82,7 @@ class History:
         self.weekend: Ints = is_weekend(day[self.starts]).astype(np.int64)
         self._last = earlier[usable]
         self._first = np.maximum(self._last - forecast.WINDOW_DAYS, 0)
-        self.forecast: Floats = forecast.forecast(self.values, self._past_starts, self._first, self._last)
+        self.forecast: Floats = forecast.forecast(self.values, self._past_starts, self._last)
         """[day, hour, column] for the day's first 24 hours."""
         self.values[self.starts[-1] :][:hours] = self.forecast[-1][np.arange(hours) % 24]
         # Consecutive seeds then spread over the split, and repeat no day before all have been used.

@@ -7,11 +7,9 @@ import numpy as np
 from evgym.arrays import Floats, Floats32, Ints, hot_kernel, kernel
 from evgym.fleet import charging
 from evgym.fleet import vehicles as v
-from evgym.fleet.source import Population
-from evgym.fleet.vehicles import HOURS, Vehicles
+from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty import history as h
 
-MODEL_VEHICLES = 16
 _PRICES = (h.ENERGY_RT, h.REG_UP, h.REG_DOWN, h.SPIN)
 
 # Where the observation's groups begin.
@@ -21,23 +19,6 @@ HOUR_AHEAD_SIZE = DAY_AHEAD_SIZE + 8
 HOURLY_SIZE = _PROFILES - _HOURLY
 _SINE = np.sin(np.arange(HOURS + 6) * np.pi / 12)
 _NONE = 1e300
-
-
-def model_fleets(population: Population) -> tuple[Vehicles, Floats]:
-    """For a weekday and a weekend day: a few vehicles that act like the average fleet, and its power by hour.
-
-    Playing the agent's bids on them forecasts its real fleet's state without looking at it.
-    """
-    chosen, plugged_kw = [], []
-    for weekend in (0, 1):
-        candidates = population.scenarios(400, MODEL_VEHICLES, weekend)
-        cap, floor, ceiling = charging.envelope(candidates)
-        arrived = np.cumsum(cap, axis=1) > 0
-        curves = np.stack([cap, np.minimum(cap, ceiling), floor.clip(0), ceiling * arrived], 1).mean(axis=-1)
-        chosen.append(candidates.member(int(((curves - curves.mean(axis=0)) ** 2).sum(axis=(1, 2)).argmin())))
-        plugged_kw.append(curves[:, 0].mean(axis=0))
-    fleet, trips = (np.concatenate(parts) for parts in zip(*chosen, strict=True))
-    return Vehicles(fleet, trips), np.array(plugged_kw)
 
 
 @kernel

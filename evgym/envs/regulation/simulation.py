@@ -12,7 +12,7 @@ from evgym.envs.regulation import settlement as s
 from evgym.envs.regulation.knowledge import Future, Known, Present
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import Simulation
-from evgym.fleet import charging
+from evgym.fleet import charging, model
 from evgym.fleet import vehicles as v
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import History
@@ -71,11 +71,11 @@ class Regulation(Simulation):
         self.records = np.zeros((size, HOURS, s.RECORD_SIZE))
         self._scratch = np.zeros((charging.SCRATCH_ROWS, count))
 
-        self._models, plugged_kw = outlook.model_fleets(self.source.expected)
+        self._models, plugged_kw = model.model_fleets(self.source.expected)
         self.plugged = plugged_kw / self.max_kw
         """[weekend, hour]: the expected share of the fleet's full power."""
-        self._model_charged = np.zeros((size, outlook.MODEL_VEHICLES))
-        self._model_scratch = np.zeros((charging.SCRATCH_ROWS, outlook.MODEL_VEHICLES))
+        self._model_charged = np.zeros((size, model.MODEL_VEHICLES))
+        self._model_scratch = np.zeros((charging.SCRATCH_ROWS, model.MODEL_VEHICLES))
         self._model_record = np.zeros(s.RECORD_SIZE)
         self._hourly = np.zeros((size, HOURS, outlook.HOURLY_SIZE), dtype=np.float32)
         # Twice a day long, so that a window starting at any hour ends in zeros.
@@ -128,11 +128,8 @@ class Regulation(Simulation):
         )
 
     def _present(self, member: int) -> Present:
-        hour, fleet = self.clock[member], self.vehicles.fleet[member]
-        arrived = (fleet[v.ARRIVAL] <= hour) & (fleet[v.DEPARTURE] > fleet[v.ARRIVAL])
-        seen = Vehicles(*(np.ascontiguousarray(part[..., arrived]) for part in self.vehicles.member(member)))
-        leaves = seen.fleet[0, v.LEAVES]
-        leaves[:] = np.where(leaves <= hour, leaves, seen.fleet[0, v.DEPARTURE])
+        hour = self.clock[member]
+        seen, arrived = self.vehicles.seen(member, hour)
         return Present(seen, self.charged_kwh[member, arrived], self.markets[member, :hour].copy())
 
     def future(self, member: int) -> Future:
@@ -232,7 +229,7 @@ def _play(
         unmet = charging.unmet(fleets[m], charged[m]) if hour == HOURS - 1 else 0.0
         metrics[m, 0], metrics[m, 1], metrics[m, 2] = record[s.DRAW], unmet, unbacked
 
-        s.decode(action, max_kw * outlook.MODEL_VEHICLES, traded, model_record)
+        s.decode(action, max_kw * model.MODEL_VEHICLES, traded, model_record)
         fleet, away, so_far = model_fleets[weekend[m]], model_trips[weekend[m]], model_charged[m]
         market, wishes = forecasts[m, hour], wishes[:0]
         s.deliver(fleet, away, so_far, hour, market, protect, wishes, model_scratch, model_record)
