@@ -1,7 +1,7 @@
 """A trained policy as plain arrays. It decides with NumPy alone, so using one needs no torch."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +12,11 @@ from evgym.arrays import Floats32
 from evgym.errors import InputError
 from evgym.training import folder
 
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+_ACTIVATIONS: dict[str, Callable[[Floats32], Floats32]] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "clip": lambda x: np.clip(x, -1, 1),
+}
 
 
 @dataclass(frozen=True, eq=False)

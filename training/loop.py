@@ -85,7 +85,8 @@ class Trainer(BaseCallback):
         done = int(saved["steps"]) if saved else 0
         # Going on must not replay the episodes and the noise of the run's start.
         seed = int(np.random.default_rng([self._run["seed"], done]).integers(2**31))
-        self._scaling = (saved["best/mean"], saved["best/scale"]) if saved else normalisation(training, seed)
+        mean, scale = (saved["best/mean"], saved["best/scale"]) if saved else normalisation(training, seed)
+        self._scaling = mean, scale
         self._env = BatchEnv(training, reward_for(training, self._hyper), *self._scaling, seed)
         self.model = models.build_model(self._hyper, self._env, seed)
         self._best, self._best_profit, self._best_steps = (

@@ -51,7 +51,7 @@ def agent_of(model: BaseAlgorithm, mean: Floats32, scale: Floats32) -> Agent:
 
 def state_of(model: BaseAlgorithm) -> dict[str, np.ndarray]:
     """The networks and the optimisers' moments."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, state in model.get_parameters().items():
         if "param_groups" in state:
             state = {

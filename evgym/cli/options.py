@@ -44,8 +44,11 @@ def gather(
 ) -> dict[str, Any]:
     """An environment's settings: the config file's, then --set, then the named options."""
     settings = parse_assignments(assignments or [], into=_read_config(config) if config else None)
-    named = {"prices": prices and list(map(str, prices)), "sessions": sessions and list(map(str, sessions))}
-    settings |= {key: value for key, value in (named | {"node": node, "timezone": timezone}).items() if value}
+    files = {
+        key: [str(path) for path in paths or []]
+        for key, paths in (("prices", prices), ("sessions", sessions))
+    }
+    settings |= {key: value for key, value in {**files, "node": node, "timezone": timezone}.items() if value}
     for text in column or []:
         name, equals, header = text.partition("=")
         if not equals:

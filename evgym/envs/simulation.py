@@ -110,7 +110,7 @@ class Simulation(ABC):
     def currency(self) -> str:
         return "" if self.history is None else self.history.currency
 
-    def spaces(self) -> tuple[Box, Box]:
+    def spaces(self) -> tuple[Any, Any]:
         """One member's observation and action spaces."""
         return (
             Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (self.observation_size,), np.float32),

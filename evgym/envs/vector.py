@@ -57,7 +57,7 @@ class VectorEnv(gym.vector.VectorEnv):
         if not self._started and not mask.all():
             raise ResetNeeded("The first reset() must cover every environment: leave out reset_mask.")
         members = np.flatnonzero(mask)
-        self.simulation.reset(members, [seeds[member] for member in members], options)
+        self.simulation.reset(members, [seeds[member] for member in members.tolist()], options)
         self._started = True
         days = np.array([self.simulation.day_of(member) for member in range(self.num_envs)], dtype=object)
         return self.simulation.observe(), {} if days[0] is None else {"day": days, "_day": mask.copy()}

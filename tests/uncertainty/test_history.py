@@ -1,4 +1,5 @@
 import datetime
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ def test_scenarios_have_the_forecast_as_their_mean():
 def test_splits_are_70_10_20_by_time_and_share_no_hour():
     parts = [history(split) for split in ("train", "validation", "test")]
     assert [str(part.dates[0]) for part in parts] == ["2024-01-08", "2024-03-11", "2024-03-21"]
-    for earlier, later in zip(parts, parts[1:], strict=False):
+    for earlier, later in itertools.pairwise(parts):
         assert earlier.starts[-2] + 24 <= later.starts[0]
     chosen = history("validation", (datetime.date(2024, 2, 1), datetime.date(2024, 2, 11)))
     assert (str(chosen.dates[0]), chosen.days) == ("2024-02-01", 9)

@@ -21,7 +21,9 @@ def reward(simulation: Regulation) -> Floats:
     ledgers = np.empty_like(simulation.ledger)
     _at_forecast(
         *(simulation.clock, simulation.records, simulation.forecasts, simulation.plugged, simulation.weekend),
-        *(*simulation.terms, fixed_energy, ledgers),
+        *simulation.terms,
+        fixed_energy,
+        ledgers,
     )
     return 100 * ledgers.sum(axis=1) * simulation.reward_scale / simulation.levels
 

@@ -6,4 +6,5 @@ TASK = Task(
     summary="A charging fleet selling regulation and spinning reserve",
     paper="lotfi2024",
     simulation="evgym.envs.regulation.simulation:Regulation",
+    episodes=50,
 )

@@ -96,9 +96,13 @@ class Regulation(Simulation):
 
     def _advance(self, members: Ints, actions: Floats) -> None:
         _play(
-            *(members, self.clock, actions, self.max_kw, self.traded, *self.terms, *self.vehicles),
+            *(members, self.clock, actions, self.max_kw, self.traded),
+            *self.terms,
+            *self.vehicles,
             *(self.charged_kwh, self.markets, self._scratch, self.records, self.ledger),
-            *(self.metrics, *self._models, self.weekend, self._model_charged, self.forecasts),
+            self.metrics,
+            *self._models,
+            *(self.weekend, self._model_charged, self.forecasts),
             *(self._model_scratch, self._model_record),
         )
 
