@@ -20,7 +20,6 @@ from evgym.baselines.price_maker.problem import Strategy
 from evgym.baselines.price_maker.replay import bid_actions
 from evgym.baselines.price_maker.search import OPTIMAL_GAP, Effort
 from evgym.baselines.price_maker.whole import solve_whole
-from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker import settlement as s
 from evgym.envs.price_maker.episode import Known
 from evgym.errors import notice
@@ -70,9 +69,7 @@ class Rule(Baseline):
     """Charges on arrival, buys the expected load at any price, and sells nothing."""
 
     def begin(self, known: Known) -> None:
-        world = known.world
-        energy_mw = np.minimum(np.diff(world.expected[0, fleets.MOST], prepend=0.0), world.connected_mw[0])
-        self.actions = bid_actions(known.world, np.outer(energy_mw, [1, 0, 0]))
+        self.actions = bid_actions(known.world, known.world.on_arrival_awards())
 
     def act(self, known: Known) -> Floats:
         return self.actions[known.step] if known.present is None else np.eye(s.ACTION_SIZE)[s.DEVIATION]

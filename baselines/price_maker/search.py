@@ -16,6 +16,7 @@ from evgym.markets.program import LEAN_SEARCH
 
 # A plan keeps a margin off each jump in price, so it cannot quite reach its bound.
 OPTIMAL_GAP = 5e-4
+_ROUGH_GAP = 0.015
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Effort:
     gap: float = 0.01
     solver: str = "HIGHS"
     time_limit: float | None = None
+    low_enough: float = -math.inf
+    """A bound this low ends the search."""
+    high_enough: float = math.inf
+    """A plan above this needs only a rough proof."""
 
 
 class Search:
@@ -40,16 +45,18 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        if self.bound - self.best.value <= self.effort.gap * abs(self.best.value):
+        effort, value = self.effort, self.best.value
+        gap = max(effort.gap, _ROUGH_GAP) if value > effort.high_enough else effort.gap
+        if self.bound <= max(value + gap * abs(value), effort.low_enough):
             return True
         self.timed_out |= (left := self.seconds_left) is not None and left <= 0
         return self.timed_out
 
     def consider(self, award_mw: Floats) -> Strategy:
-        found = polish(self.problem, self.problem.play(award_mw))
-        if found.value > self.best.value:
-            self.best = found
-        return found
+        """Keep the awards' polished plan if it is the best. Returns their plan before polishing."""
+        played = self.problem.play(award_mw)
+        self.best = max(self.best, polish(self.problem, played), key=lambda strategy: strategy.value)
+        return played
 
     def solve_relaxation(self, relaxation: cp.Problem, start: dict[cp.Variable, Floats], gap: float) -> bool:
         """Take its bound. False if time ran out before it had an answer."""

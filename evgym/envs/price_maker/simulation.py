@@ -9,17 +9,21 @@ from evgym.arrays import Floats, Floats32, Ints
 from evgym.envs.price_maker import observation
 from evgym.envs.price_maker import settlement as s
 from evgym.envs.price_maker.episode import METRICS, Episode, Known
-from evgym.envs.price_maker.fleets import START_HOUR
+from evgym.envs.price_maker.fleets import HOURS, START_HOUR
 from evgym.envs.price_maker.scenarios import Scenarios
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.world import Operator, make_world
+from evgym.envs.price_maker.world import Operator, World, make_world
 from evgym.envs.simulation import Simulation
 from evgym.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BID_COLUMNS = ("energy_mw", "markdown", "reg_up_mw", "reg_up_price", "reg_down_mw", "reg_down_price")
+BID_COLUMNS = ("energy_mw", "markdown", "reg_up_mw", "reg_up_price", "reg_down_mw", "reg_down_price")
+
+
+def clock_hours() -> list[str]:
+    return [f"{(START_HOUR + hour) % 24:02d}:00" for hour in range(HOURS)]
 
 
 class PriceMaker(Simulation):
@@ -41,13 +45,15 @@ class PriceMaker(Simulation):
 
     def __init__(self, settings: PriceMakerSettings, size: int) -> None:
         super().__init__(settings, size)
-        self.world = make_world(settings)
-        self.operator = Operator(self.world)
-        self.hashes = self.world.hashes
-        self.steps, self.reward_scale = 2 * self.world.hours, 1 / self.world.aggregators[0].vehicles
+        self.inhabit(make_world(settings))
         self.action_size, self.observation_size = s.ACTION_SIZE, observation.SIZE
         self.days: dict[int, Episode] = {}
         self._observers: dict[int, observation.Observer] = {}
+
+    def inhabit(self, world: World) -> None:
+        """Play this world from the next reset on."""
+        self.world, self.operator, self.hashes = world, Operator(world), world.hashes
+        self.steps, self.reward_scale = 2 * world.hours, 1 / world.aggregators[0].vehicles
 
     @property
     def currency(self) -> str:
@@ -81,8 +87,8 @@ class PriceMaker(Simulation):
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         bids = self.days[member].bids()[0]
-        hours = [f"{(START_HOUR + hour) % 24:02d}:00" for hour in range(len(bids))]
-        return {"hour": hours, **dict(zip(_BID_COLUMNS, np.transpose(bids).tolist(), strict=True))}
+        hours = clock_hours()[: len(bids)]
+        return {"hour": hours, **dict(zip(BID_COLUMNS, np.transpose(bids).tolist(), strict=True))}
 
     def draw(self, member: int, figure: Figure) -> None:
         from evgym.envs.price_maker.picture import draw

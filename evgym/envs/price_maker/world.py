@@ -64,6 +64,21 @@ class World:
             price_cap=settings.price_cap,
         )
 
+    def seen_by(self, index: int) -> "World":
+        """The same system and commitment, with one of the aggregators alone in it."""
+        own = slice(index, index + 1)
+        return replace(
+            self,
+            aggregators=self.aggregators[own],
+            expected=self.expected[own],
+            connected_mw=self.connected_mw[own],
+        )
+
+    def on_arrival_awards(self) -> Floats:
+        """[hour, product]: what the first aggregator expects to need if its vehicles charge on arrival."""
+        energy_mw = np.diff(self.expected[0, fleets.MOST], prepend=0.0)
+        return np.outer(np.minimum(energy_mw, self.connected_mw[0]), [1, 0, 0])
+
     def day(self, load_level: float = 1.0, wind_level: float = 1.0) -> Day:
         """What the operator knows of a day with this much of the typical load and wind."""
         system, errors = self.system, self.operator_scenarios

@@ -1,0 +1,116 @@
+"""Two searches for the game's Nash equilibrium: exact best responses, and the paper's regression update."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evgym.arrays import Floats
+from evgym.baselines.price_maker.contest import Contest, Deviation, Player
+from evgym.baselines.price_maker.polish import hour_profits
+from evgym.baselines.price_maker.problem import ledgers
+from evgym.envs.price_maker import settlement as s
+from evgym.progress import progress_bar
+
+_PRICES = [s.MARKDOWN, s.UP_PRICE, s.DOWN_PRICE]
+# The regression update's trial bids for each step, their spread, and its largest step, in $/MWh and $/MW.
+_TRIALS, _TRIAL_SPREAD, _LARGEST_STEP = 8, 1.5, 2.0
+_SETTLED_STEP = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    deviations: list[Deviation]
+    """Of each player, at the strategies that the contest is left with."""
+    iterations: int
+    history: list[float]
+    """For each iteration: the largest gain from a best response, or the largest step of the regression update."""
+
+
+def start_at_random(contest: Contest, rng: np.random.Generator) -> None:
+    """Step 1. Each bids for all of its chargers, at random prices around those of a market without fleets."""
+    price = contest.outlook.clear().price
+    for player in contest.players:
+        block_price = player.terms.block_price
+        player.bids[:, ::2] = contest.outlook.world.connected_mw[player.index, :, None]
+        player.bids[:, s.MARKDOWN] = (
+            rng.uniform(block_price[-1], block_price[0], len(price)) - price[:, 0] - 1
+        )
+        player.bids[:, _PRICES[1:]] = rng.uniform(size=(len(price), 2)) * price[:, 1:]
+    contest.plan_deliveries()
+
+
+def by_best_responses(contest: Contest, rounds: int, progress: bool) -> Found:
+    """Steps 2–4. In turn, each moves to its best response, until a round in which nobody has reason to."""
+    history = []
+    with progress_bar("best responses", rounds * len(contest.players), "response", progress) as bar:
+        for _ in range(rounds):
+            contest.retrace()
+            deviations = []
+            for player in contest.players:
+                deviations.append(deviation := contest.deviation(player))
+                if deviation.gain > contest.worth_moving:
+                    player.bids, player.draw_mw = deviation.response.bids, deviation.response.draw_mw
+                bar.update()
+            history.append(max(deviation.gain for deviation in deviations))
+            if history[-1] <= contest.worth_moving:
+                bar.total = bar.n
+                return Found(deviations, len(history), history)
+    return Found(contest.deviations(), rounds, history)
+
+
+def by_regression(contest: Contest, iterations: int, rng: np.random.Generator, progress: bool) -> Found:
+    """Steps 2–4 with (34): each moves its mark-downs and regulation prices along its payoff's gradient."""
+    history: list[float] = []
+    with progress_bar("regression update", iterations, "iteration", progress) as bar:
+        while len(history) < iterations and (not history or history[-1] > _SETTLED_STEP):
+            step_size, steps = 1 / (1 + len(history) / 8), []
+            for player in contest.players:
+                step = step_size * np.clip(
+                    _gradient(contest, player, rng) / player.terms.block_mw, -_LARGEST_STEP, _LARGEST_STEP
+                )
+                before, player.bids = player.bids, _moved(player, step)
+                steps.append(np.abs(player.bids - before).max())
+            history.append(float(max(steps)))
+            bar.update()
+    contest.plan_deliveries()
+    return Found(contest.deviations(), len(history), history)
+
+
+def _moved(player: Player, step: Floats) -> Floats:
+    terms, bids = player.terms, player.bids.copy()
+    least, _, most = terms.markdown_knots
+    bids[:, _PRICES] = np.clip(
+        bids[:, _PRICES] + step, (least, 0, 0), (most, terms.regulation_cap, terms.regulation_cap)
+    )
+    return bids
+
+
+def _gradient(contest: Contest, player: Player, rng: np.random.Generator) -> Floats:
+    """(31): the payoff's slope [hour, bid price], through the awards and through the prices."""
+    award_mw, price = contest.outcome(player)
+    problem = contest.problem(player)
+    player.draw_mw = draw_mw = problem.draws(award_mw)
+    real_time_price = problem.real_time_prices(draw_mw)
+    profits = ledgers(player.terms, problem.limits, award_mw, draw_mw, price, real_time_price).sum(
+        axis=(1, 2)
+    )
+    weights = problem.tail_weights(profits) / (1 - problem.alpha)
+
+    # The history that (32) and (33) are fitted to: trial bids near the present ones, in opposite pairs.
+    trials = rng.normal(0, _TRIAL_SPREAD, (_TRIALS // 2, *award_mw.shape))
+    bids = np.array([_moved(player, step) for step in (*trials, *-trials)])
+    outcomes = np.array([np.hstack(contest.outcome(replace(player, bids=tried))) for tried in bids])
+
+    gradient, probe_mw = np.zeros_like(award_mw), player.terms.block_mw / 4
+    for hour in np.flatnonzero(problem.connected_mw).tolist():
+        tried = bids[:, hour, _PRICES]
+        slopes = np.linalg.lstsq(tried - tried.mean(axis=0), outcomes[:, hour])[0]
+        nearby_mw = award_mw[hour] + probe_mw * np.r_[np.eye(3), -np.eye(3)]
+        prices = np.tile(price[hour], (len(nearby_mw), 1))
+        money = (
+            hour_profits(player.terms, problem.limits, hour, nearby_mw, prices, draw_mw, real_time_price)
+            @ weights
+        )
+        by_award, by_price = (money[:3] - money[3:]) / (2 * probe_mw), problem.earns * award_mw[hour]
+        gradient[hour] = slopes @ np.r_[by_award, by_price]
+    return gradient

@@ -1,0 +1,72 @@
+from typing import Annotated, Any
+
+import typer
+
+from evgym.cli import options as o
+from evgym.errors import InputError
+from evgym.files import claim_folder
+
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        help="Measure these instead of searching: a baseline, a run folder or module:function. "
+        "Give one for each aggregator, or one for all.",
+    ),
+]
+Types = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--type",
+        metavar="A,B,P",
+        help="Make rivals' types uncertain: factors on the owners' a and b, and a probability; repeatable.",
+    ),
+]
+
+
+@o.with_settings
+def command(
+    settings: dict[str, Any],
+    aggregators: Annotated[int, typer.Option(help="How many play.")] = 3,
+    method: Annotated[str, typer.Option(help="best_response, or the paper's regression.")] = "best_response",
+    policies: Policies = None,
+    types: Types = None,
+    alpha: Annotated[float, typer.Option(help="Each maximises the mean of its worst 1 − alpha.")] = 0.95,
+    scenarios: Annotated[int, typer.Option(help="Scenarios, reduced from ten times as many.")] = 40,
+    tolerance: Annotated[float, typer.Option(help="The largest gain, as a share, of an equilibrium.")] = 0.01,
+    iterations: Annotated[
+        int | None, typer.Option(help="At most: 12 rounds, or 40 regression steps.")
+    ] = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds for each best response.")] = 60.0,
+    seed: Annotated[int, typer.Option(help="Of the day, its scenarios and the first bids.")] = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Search for the aggregators' Nash equilibrium in PriceMaker, and report each one's gain from deviating."""
+    from evgym.evaluation.equilibrium import GameOptions, equilibrium
+    from evgym.evaluation.tables import as_text
+
+    for text in types or []:
+        if text.count(",") != 2:
+            raise InputError(f"--type {text} is not of the form A,B,P, such as 0.5,1,0.25.")
+    options = GameOptions.parse(
+        {
+            "aggregators": aggregators,
+            "method": method.replace("-", "_"),
+            "alpha": alpha,
+            "scenarios": scenarios,
+        }
+        | {"tolerance": tolerance, "iterations": iterations, "time_limit": time_limit, "seed": seed}
+        | {"types": [text.split(",") for text in types or []]}
+    )
+    o.check_settings("price_maker", settings)
+    if out is not None:
+        claim_folder(out, overwrite)
+    game = equilibrium(options, settings, policies or [], progress=True)
+    if json:
+        o.print_json(game.to_dict())
+    else:
+        print(as_text(game.table()))
+    if out is not None:
+        o.tell(f"\nReport: {game.save(out)}")
