@@ -177,5 +177,7 @@ def draw_curve(axis: "Axes", points: Mapping[float, tuple[float, float]]) -> Non
     for value, (x, y) in points.items():
         close = (at for at in labels if abs(at[0] - x) <= near_x and abs(at[1] - y) <= near_y)
         labels.setdefault(next(close, (x, y)), []).append(f"{value:g}")
-    for at, texts in labels.items():
-        axis.annotate(", ".join(texts), at, xytext=(5, 5), textcoords="offset points", fontsize=9)
+    for (at, texts), after in zip(labels.items(), [*list(labels)[1:], None], strict=True):
+        crowded = after is not None and abs(after[0] - at[0]) < 4 * near_x and abs(after[1] - at[1]) < near_y
+        offset = (-4, -13) if crowded else (5, 5)
+        axis.annotate(", ".join(texts), at, xytext=offset, textcoords="offset points", fontsize=9)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from evgym.arrays import Bools, Floats, Ints
+from evgym.baselines.expressions import value
 from evgym.baselines.retail.scenarios import Scenarios
 from evgym.envs.retail.demand import CHARGE, DISCHARGE
 from evgym.envs.retail.knowledge import Terms
@@ -132,12 +133,14 @@ class Model:
     def wasted(self) -> Bools:
         """The cases in which the solution buys more than it needs, and some scenario is paid for that."""
         paid = self.cases.prices.minimum(0).sum(axis=0) < 0
-        return paid & (self._pool.value > np.maximum(self._short.value, 0) + 1e-7 * (1 + np.abs(self._most)))
+        return paid & (
+            value(self._pool) > np.maximum(value(self._short), 0) + 1e-7 * (1 + np.abs(self._most))
+        )
 
     def decisions(self) -> Decisions:
         steps = [
-            np.zeros(len(self.periods)) if beyond is None else beyond.value.round().sum(axis=1)[self.periods]
+            np.zeros(len(self.periods)) if beyond is None else value(beyond).round().sum(axis=1)[self.periods]
             for beyond in (self._charge, self._discharge)
         ]
-        signed_kw = np.zeros(0) if self._taken is None else np.maximum(self._taken.value.sum(axis=1), 0)
+        signed_kw = np.zeros(0) if self._taken is None else np.maximum(value(self._taken).sum(axis=1), 0)
         return Decisions(signed_kw, np.column_stack(steps).astype(np.int64))

@@ -111,7 +111,8 @@ class Mpc(Stochastic):
         (day, hour), terms = divmod(known.hour, HOURS), known.terms
         loads = np.ascontiguousarray(self._loads[known.weekend[day], :, hour])
         forward = np.array([known.forward_kw[hour], 0.0])  # Its cost is sunk.
-        price = scenarios.corrected(known, hour, known.signals[LAST_HOUR])
+        # Either the last hour's price goes on, or its error does. Their mean beats both on validation days.
+        price = (known.last_price + scenarios.corrected(known, hour, known.signals[LAST_HOUR])) / 2
         steps = s.best_steps(terms.charge, terms.discharge, loads, forward, price)
         return action(terms, steps, self.decisions.signed_kw)
 

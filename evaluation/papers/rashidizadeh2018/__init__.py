@@ -119,8 +119,8 @@ def _risk(at_rows: Sequence[Solution], free: Sequence[Solution]) -> Iterator[Fin
     yield Finding(
         "profit given up from β=0 to 15, %", published.PROFIT_FALL, fall, agrees, "To the printed digit."
     )
-    note = f"Its scenarios are not published. We assume deviations of {case.PRICE_SD:.0%} in price"
-    note += f" and {case.DEMAND_SD:.0%} in demand."
+    note = f"No check: its scenarios are not published, and our price deviation of {case.PRICE_SD:.0%}"
+    note += " is fitted to this figure."
     yield Finding(
         "CVaR gained from β=0 to 15, %", published.CVAR_RISE, 100 * (last_cvar / first_cvar - 1), None, note
     )
@@ -129,7 +129,9 @@ def _risk(at_rows: Sequence[Solution], free: Sequence[Solution]) -> Iterator[Fin
             " ".join(f"{getattr(row, f'{name}_tariff'):g}" for row in rows)
             for rows in (published.BASE_CASE, map(_row, free))
         )
-        yield Finding(f"{name} tariff chosen at each β", paper, ours, None, "Rests on the same scenarios.")
+        yield Finding(
+            f"{name} tariff chosen at each β", paper, ours, None, "Rests on the unpublished scenarios."
+        )
     steps = np.diff([_point(solution) for solution in free], axis=0)
     trades = bool((steps[:, 0] >= -1e-6).all() and (steps[:, 1] <= 1e-6).all() and steps[:, 0].sum() > 1e-6)
     yield Finding(
@@ -149,9 +151,7 @@ def _frontier_picture(at_rows: Sequence[Solution], free: Sequence[Solution]) -> 
     ):
         draw_curve(axis, dict(zip(BETAS, map(_point, solutions), strict=True)))
         axis.set(title=title, xlabel="CVaR, €", ylabel="expected profit, €")
-    return Picture(
-        "The frontier (Figure 7)", figure, "Labels give β. The CVaR is that of our assumed scenarios."
-    )
+    return Picture("The frontier (Figure 7)", figure, "Labels give β. The CVaR is that of our own scenarios.")
 
 
 def _participation_picture() -> Picture:

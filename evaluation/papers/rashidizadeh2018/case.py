@@ -21,8 +21,11 @@ LOWEST_KW = np.array([165.0, 16.5])
 POOL_VALUE = np.array([191.1415, 15.0161])
 """The expected value at pool prices of the energy above the lowest, in euros."""
 
-# Assumed: the standard deviations as shares of the mean, and the shapes in `scenarios`.
-PRICE_SD, DEMAND_SD = 0.10, 0.05
+# Standard deviations, as shares of the mean. They move the CVaR, and no expected value.
+PRICE_SD = 0.18
+"""Fitted, to the nearest per cent, to the CVaR that the paper gains from β = 0 to 15."""
+DEMAND_SD = 0.05
+"""Assumed, like the shapes in `scenarios`."""
 
 
 def scenarios() -> Scenarios:

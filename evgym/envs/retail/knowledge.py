@@ -32,6 +32,8 @@ class Known:
     """The latest, for each hour of the episode's day."""
     past: Floats
     """[day, hour, column] before the episode."""
+    last_price: float
+    """In the pool, in the hour before."""
     signals: Floats
     """How the pool price has lately strayed from its forecast; see `outlook.signals`."""
     population: Population

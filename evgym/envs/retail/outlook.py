@@ -25,7 +25,6 @@ def later_forecasts(history: History, day: int) -> Floats:
     past = history.past(day)[:, :, : ENERGY_RT + 1]
     values = np.vstack([*past, history.realised(day)[:, : ENERGY_RT + 1]])
     last = np.arange(len(past) + 1, len(values) // HOURS)
-    first = np.maximum(last - forecast.WINDOW_DAYS, 0)
     return forecast.forecast(values, np.arange(0, len(values), HOURS), last)[:, :, ENERGY_RT].ravel()
 
 

@@ -144,6 +144,7 @@ class Retail(Simulation):
             index=float(self.index[member]),
             forecast=self.forecasts[member, row - row % HOURS :][:HOURS].copy(),
             past=self.history.past(self.day[member]),
+            last_price=float(self.prices[member, row - 1]),
             signals=self._signals[member, row].copy(),
             population=self.source.expected,
             expected=self.expected.copy(),
