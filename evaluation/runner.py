@@ -80,7 +80,8 @@ def prepare(
     check_counts(episodes, seed, jobs)
     if isinstance(env, str):
         task = find_task(env)
-        given = {"split": "test"} if "split" in task.load().settings_class.model_fields else {}
+        has_days = "split" in task.load().settings_class.model_fields
+        given = task.evaluated_with | ({"split": "test"} if has_days else {})
     elif isinstance(own := getattr(getattr(env, "unwrapped", None), "simulation", None), Simulation):
         task = own.task
         given = {key: getattr(own.settings, key) for key in sorted(own.settings.model_fields_set)}

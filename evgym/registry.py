@@ -3,7 +3,7 @@
 import functools
 import importlib.util
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
@@ -23,6 +23,8 @@ class Task:
     """The `Simulation` subclass as `module:Class`. It loads on first use, so `import evgym` stays light."""
     episodes: int = 100
     """How many episodes an evaluation plays by default."""
+    evaluated_with: dict[str, Any] = field(default_factory=dict, hash=False)
+    """Settings for scoring and planning, where the defaults are meant for training."""
 
     def load(self) -> Any:
         return pkgutil.resolve_name(self.simulation)

@@ -95,16 +95,11 @@ class Regulation(Simulation):
         )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        _play(
-            *(members, self.clock, actions, self.max_kw, self.traded),
-            *self.terms,
-            *self.vehicles,
-            *(self.charged_kwh, self.markets, self._scratch, self.records, self.ledger),
-            self.metrics,
-            *self._models,
-            *(self.weekend, self._model_charged, self.forecasts),
-            *(self._model_scratch, self._model_record),
-        )
+        bids = members, self.clock, actions, self.max_kw, self.traded
+        real = self.vehicles.fleet, self.vehicles.trips, self.charged_kwh, self.markets, self._scratch
+        results = self.records, self.ledger, self.metrics
+        modelled = self._models.fleet, self._models.trips, self.weekend, self._model_charged, self.forecasts
+        _play(*bids, *self.terms, *real, *results, *modelled, self._model_scratch, self._model_record)
 
     def _observe(self, out: Floats32) -> None:
         outlook.observe_forecasts(
