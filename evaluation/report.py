@@ -1,6 +1,5 @@
 """The HTML report of an evaluation."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from evgym.evaluation.episodes import Episode, environment
 from evgym.evaluation.page import Picture, literal, new_figure, page
 
 _COLOURS = {"agent": plotting.UP, "optimiser": plotting.DOWN, "oracle": plotting.SPIN, "rule": "0.45"}
-_MARKERS = "osD^vPX*<>"
+_MARKERS = "osD^vPXh<>"
 
 
 def evaluation_report(
@@ -38,7 +37,8 @@ def evaluation_report(
 
 
 def describe(settings: Mapping[str, Any]) -> dict[str, str]:
-    return {key: textwrap.shorten(str(value), 400, placeholder=" …") for key, value in settings.items()}
+    texts = {key: ", ".join(map(str, v)) if isinstance(v, list) else str(v) for key, v in settings.items()}
+    return {key: text if len(text) <= 400 else text[:400] + "…" for key, text in texts.items()}
 
 
 def _money(summary: Mapping[str, Any], what: str) -> str:
@@ -71,22 +71,26 @@ def _distributions(summary: Mapping[str, Any]) -> Picture:
 
 
 def _risk(summary: Mapping[str, Any]) -> Picture:
-    figure = new_figure()
-    axis, marks = figure.subplots(), []
-    for k, (_, p) in enumerate(tables.ranked(summary)):
-        colour = _COLOURS[p["kind"]]
-        axis.plot([p["cvar95"]] * 2, p["ci95"], color=colour, alpha=0.3)
-        marks += axis.plot(
-            p["cvar95"], p["mean"], _MARKERS[k % len(_MARKERS)], color=colour, ms=8, mec="white"
-        )
+    policies = list(enumerate(p for _, p in tables.ranked(summary)))
+    # The rule and the oracle lie far out, and squeeze the others into a spot.
+    close = [(k, p) for k, p in policies if p["kind"] in ("agent", "optimiser")]
+    views = [policies, close] if 1 < len(close) < len(policies) else [policies]
+    figure, marks = new_figure(), {}
+    for axis, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
+        for k, p in view:
+            colour, marker = _COLOURS[p["kind"]], _MARKERS[k % len(_MARKERS)]
+            axis.plot([p["cvar95"]] * 2, p["ci95"], color=colour, alpha=0.3)
+            (marks[k],) = axis.plot(p["cvar95"], p["mean"], marker, color=colour, ms=9, mec="white")
+        axis.set(xlabel=_money(summary, "CVaR 95%"), ylabel=_money(summary, "mean profit"))
+        plotting.tidy(axis)
     labels = [literal(name) for name, _ in tables.ranked(summary)]
-    figure.legend(marks, labels, loc="outside right center", frameon=False)
-    axis.set(
-        xlabel=_money(summary, "CVaR: mean of the worst 5% of episodes"),
-        ylabel=_money(summary, "mean profit"),
+    figure.legend(marks.values(), labels, loc="outside upper center", ncols=4, frameon=False)
+    caption = (
+        "CVaR is the mean of the worst 5% of episodes, so up and right is better. Lines are 95% intervals."
     )
-    plotting.tidy(axis)
-    return Picture("Risk against return", figure, "Up and to the right is better. Lines are 95% intervals.")
+    return Picture(
+        "Risk against return", figure, caption + " The right panel is a close-up." * (len(views) > 1)
+    )
 
 
 def _day(env_id: str, settings: Mapping[str, Any], name: str, entrant: Entrant, episode: Episode) -> Picture:

@@ -89,7 +89,7 @@ def ranking(summary: Mapping[str, Any]) -> Table:
             None if lead is None or name == best else f"{number(lead['mean'], '+')} {span(lead['ci95'], '+')}"
         )
         score = None if p["score"] is None else f"{p['score']:.1f}"
-        figures = [p["metrics"][key] for key in metrics]
+        figures = [round(p["metrics"][key], 3) for key in metrics]
         rows.append(
             [name, p["mean"], span(p["ci95"]), versus, p["cvar95"], score, *figures, p["seconds_per_episode"]]
         )
