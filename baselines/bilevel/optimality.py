@@ -87,7 +87,7 @@ class Optimality:
         arithmetic. `slack_cap` stands in where that leaves a slack unbounded.
         """
         sides = self.follower.sides
-        dual_low, dual_high = self._dual_range(row_dual_range)
+        dual_low, dual_high = self.dual_range(row_dual_range)
         primal_low, primal_high = self._primal_range()
         most_slack = np.minimum(self._most_slack(primal_low, primal_high), slack_cap)
 
@@ -112,7 +112,7 @@ class Optimality:
         constraints += [binding[lower] + binding[upper] <= 1] if len(lower) else []
         return Complementarity(self, constraints, binding, either)
 
-    def _dual_range(self, row_dual_range: Range) -> tuple[Floats, Floats]:
+    def dual_range(self, row_dual_range: Range) -> tuple[Floats, Floats]:
         """For each side. A bound's dual is its column's reduced cost, c + C·x − matrixᵀ·row_dual."""
         follower, sides = self.follower, self.follower.sides
         row_low, row_high = _spread(row_dual_range, follower.matrix.shape[0])

@@ -32,6 +32,11 @@ class Equilibrium(NamedTuple):
     promised: float
     """The same, before the check: with the followers' answers as the model chose them."""
 
+    @property
+    def settled(self) -> float:
+        """The profit with the exact AC flow."""
+        return float(self.outcome.ledger.sum())
+
 
 class Model:
     def __init__(self, market: m.Market, lot: PooledLot, upstream: Floats, solver: str) -> None:

@@ -25,7 +25,7 @@ def linear_network(market: m.Market, lot: PooledLot) -> Network:
     site, cap = market.site, market.settings.price_cap_per_mwh
     most_in, most_out, _ = (lot.structure.expectation @ lot.upper).reshape(3, -1)
     max_mw, cost = market.units.T
-    running = np.tri(np.count_nonzero(cost <= cap) + 1, len(cost), k=-1) * max_mw
+    running = np.tri(int((cost <= cap).sum()) + 1, len(cost), k=-1) * max_mw
 
     grids = []
     for demand, taking, giving in zip(market.demand, most_in, most_out, strict=True):

@@ -37,8 +37,8 @@ def find(model: Model, time_limit: float | None, gap: float) -> tuple[Equilibriu
         best, milp = _branch(model, best, time_limit, gap)
         out_of_time = milp is None or milp.status == "time_limit"
         bound = bound if milp is None or milp.bound is None else min(bound, milp.bound)
-    profit, settled = best.objective, float(best.outcome.ledger.sum())
-    plan = Plan("feasible", profit, bound, time.perf_counter() - began, profit, profit, settled)
+    profit, seconds = best.objective, time.perf_counter() - began
+    plan = Plan("feasible", profit, bound, seconds, mean=profit, cvar=profit, settled=best.settled)
     status: Status = "optimal" if plan.gap <= _SOLVED else "time_limit" if out_of_time else "feasible"
     return best, replace(plan, status=status)
 
@@ -74,11 +74,11 @@ def _branch(
 
 
 def _best(found: Iterable[Equilibrium]) -> Equilibrium:
-    return max(found, key=lambda equilibrium: equilibrium.objective)
+    return max(found, key=lambda equilibrium: equilibrium.settled)
 
 
 def _polish(model: Model, found: Equilibrium) -> Equilibrium:
-    if found.promised - found.objective > _SOLVED * abs(found.promised):
+    if found.promised - found.settled > _SOLVED * abs(found.promised):
         found = _nudge(model, _tune_hours(model, found))
     return _tune_hours(model, found)
 

@@ -67,7 +67,8 @@ class Model:
         """(21), (22): held = the last hour's charge after its call + η·charge − discharge/η."""
         efficiency, size = self._terms[m.EFFICIENCY], len(self._car)
         opens = np.diff(self._car, prepend=-1) > 0
-        previous = sparse.diags_array(1.0 * ~opens) @ sparse.eye_array(size, k=-1)
+        later = np.flatnonzero(~opens)
+        previous = sparse.csr_array((np.ones(len(later)), (later, later - 1)), (size, size))
         before = previous @ self._stored + opens * start[self._car]
         return self._held == before + efficiency * self.charge - self.discharge / efficiency
 

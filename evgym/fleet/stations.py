@@ -6,7 +6,7 @@ and positive when it charges. A car either charges or discharges in an hour.
 
 import numpy as np
 
-from evgym.arrays import Floats, Ints, kernel, simd_kernel
+from evgym.arrays import Floats, Ints, hot_kernel, kernel
 from evgym.fleet import traffic as t
 from evgym.fleet.contracts import FIX2
 from evgym.fleet.vehicles import HOURS
@@ -62,7 +62,7 @@ def _reserve_room_kw(power: float, max_kw: float, above_floor: float, efficiency
     return max(min(max_kw + min(power, 0.0), efficiency * (above_floor + gain_kwh(power, efficiency))), 0.0)
 
 
-@kernel
+@hot_kernel
 def park(cars: Floats, first: int, hour: int, bays: Floats, count: int) -> tuple[int, int]:
     """Add the cars from `first` on that have come by `hour`. Returns the next to come, and the new count."""
     while first < len(cars) and cars[first, t.ARRIVAL] <= hour:
@@ -78,7 +78,7 @@ def park(cars: Floats, first: int, hour: int, bays: Floats, count: int) -> tuple
     return first, count
 
 
-@kernel
+@hot_kernel
 def release(bays: Floats, count: int, stored: Floats) -> int:
     """End the hour: note each car's charge in `stored`, and let those go whose time is up."""
     for k in range(count - 1, -1, -1):
@@ -91,7 +91,7 @@ def release(bays: Floats, count: int, stored: Floats) -> int:
     return count
 
 
-@simd_kernel
+@hot_kernel
 def survey(bays: Floats, count: int, efficiency: float, room: Floats) -> None:
     """Fill the rows from FLOOR_KWH to FILL_KW, and `room`."""
     # Short loops that each write few rows, so that the compiler can vectorise them.
@@ -116,16 +116,18 @@ def survey(bays: Floats, count: int, efficiency: float, room: Floats) -> None:
         room[DISCHARGE, later] += min(bays[HIGH_KW, k], 0.0) - min(bays[LOW_KW, k], 0.0)
 
 
-@simd_kernel
+@hot_kernel
 def share_out(action: Floats, bays: Floats, count: int, efficiency: float, room: Floats) -> None:
     """Fill POWER_KW and RESERVE_KW from the lot's four numbers. `room` is overwritten.
 
     Charging goes from −1 (what cannot wait) through 0 (all that contracts ask for) to 1 (all that they allow),
     to the earliest departures first. Discharging starts above 0, and takes the latest departures first.
     """
-    for group in range(2):
-        _serve(room, G2V_OWED + 2 * group, action[group] + 1)
-        _serve(room, G2V_OPTIONAL + 2 * group, action[group])
+    if count == 0:
+        return
+    for v2g in range(2):
+        _serve(room, G2V_OWED + 2 * v2g, action[v2g] + 1)
+        _serve(room, G2V_OPTIONAL + 2 * v2g, action[v2g])
     _serve(room, DISCHARGE, action[2])
     for k in range(count):
         later, group = np.uint32(bays[LATER, k]), np.uint32(2 * bays[V2G, k])
@@ -141,7 +143,7 @@ def share_out(action: Floats, bays: Floats, count: int, efficiency: float, room:
         bays[RESERVE_KW, k] = share * bays[V2G, k] * most
 
 
-@kernel
+@hot_kernel
 def by_station(action: Floats, bays: Floats, count: int, efficiency: float, station_kw: float) -> None:
     """Fill POWER_KW and RESERVE_KW from all stations' powers, followed by all their reserves."""
     for k in range(count):
@@ -152,14 +154,14 @@ def by_station(action: Floats, bays: Floats, count: int, efficiency: float, stat
         bays[RESERVE_KW, k] = min((action[len(action) // 2 + station] + 1) / 2 * station_kw, most)
 
 
-@simd_kernel
+@hot_kernel
 def _serve(room: Floats, tier: int, share: float) -> None:
     """Replace each amount of a tier by the part that is served, when `share` of the total goes in order."""
-    left = 0.0
+    left = 1e-9 * (share >= 1)  # So that rounding leaves nobody out.
     for later in range(HOURS):
         left += share * room[tier, later]
     for k in range(HOURS):
         later = HOURS - 1 - k if tier == DISCHARGE else k
         amount = room[tier, later]
-        room[tier, later] = 1.0 if share >= 1 or left >= amount else (left / amount if left > 0 else 0.0)
+        room[tier, later] = min(max(left / max(amount, 1e-12), 0.0), 1.0)
         left -= amount

@@ -10,9 +10,9 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from evgym.arrays import Floats, Ints, Seeds, kernel
+from evgym.arrays import Floats, Ints, Seeds, hot_kernel, kernel
 from evgym.fleet import vehicles as v
-from evgym.fleet.contracts import FIX1, FIX2, FLEX2, ByStay
+from evgym.fleet.contracts import FIX2, FLEX1, FLEX2, ByStay
 from evgym.fleet.mobility import Hour, Share
 from evgym.fleet.vehicles import HOURS
 from evgym.settings import Settings
@@ -27,10 +27,7 @@ SPARE_KWH = 11  # What a V2G contract leaves to the lot, and is paid for.
 FIELDS = 12
 
 _DRAWS_PER_CAR = 8
-_SHORTEST = (1, 4, 9, 13)  # Stay of each class, in hours.
-
-# [class of stay][contract]. Not an array: Numba would count its references at every car.
-ByContract = tuple[tuple[float, ...], ...]
+_SHORTEST = np.array([1, 4, 9, 13])  # Stay of each class, in hours.
 
 
 class Traffic(Settings):
@@ -70,40 +67,41 @@ class Lot(NamedTuple):
     efficiency: float
     min_soc: float
     max_soc: float
-    shares: ByContract  # Cumulative.
-    departure_soc: ByContract
+    shares: Floats  # [class of stay, contract], cumulative.
+    departure_soc: Floats  # [class of stay, contract]
 
 
 @kernel
 def generate(cars: Floats, members: Ints, seeds: Seeds, purpose: int, traffic: Floats, lot: Lot) -> None:
     """Fill the members' rows from `Traffic.numbers()`. `seeds` runs parallel to `members`."""
-    log_median, sigma, late_hour, soc, soc_sd = traffic[0], traffic[1], traffic[2], traffic[3], traffic[4]
     arrivals = np.empty(HOURS, dtype=np.int64)
     for k in range(len(members)):
-        key, day = bits(seeds[k], purpose), cars[members[k]]
-        arrivals[:] = 0
-        for i in range(len(day)):
-            arrivals[
-                int(min(math.exp(log_median + sigma * normal(key, i * _DRAWS_PER_CAR)), HOURS - 1.0))
-            ] += 1
-        first = 0
-        for hour in range(HOURS):
-            short, middle = (traffic[8], traffic[9]) if hour >= late_hour else (traffic[5], traffic[6])
-            for i in range(first, first + arrivals[hour]):
-                draw = i * _DRAWS_PER_CAR
-                chance = uniform(key, draw + 1)
-                kind = (chance >= short) + (chance >= middle)
-                stay = _SHORTEST[kind] + int((_SHORTEST[kind + 1] - _SHORTEST[kind]) * uniform(key, draw + 2))
-                stay = min(stay, HOURS - hour)
-                state = min(max(soc + soc_sd * normal(key, draw + 3), lot.min_soc), lot.max_soc)
-                contract, wanted_soc = _contract(stay, uniform(key, draw + 4), lot)
-                battery = lot.battery_kwh
-                stored, wanted = state * battery, wanted_soc * battery
-                car = _car(hour, stay, contract, lot.station_kw, battery, stored, wanted, wanted_soc, lot)
-                for field in range(FIELDS):
-                    day[i, field] = car[field]
-            first += arrivals[hour]
-        _admit(day, lot.stations)
+        _draw_day(cars[members[k]], bits(seeds[k], purpose), traffic, lot, arrivals)
+        _admit(cars[members[k]], lot.stations)
+
+
+@hot_kernel
+def _draw_day(cars: Floats, key: np.uint64, traffic: Floats, lot: Lot, arrivals: Ints) -> None:
+    log_median, sigma, late_hour, soc, soc_sd = traffic[0], traffic[1], traffic[2], traffic[3], traffic[4]
+    for hour in range(HOURS):
+        arrivals[hour] = 0
+    for i in range(len(cars)):
+        arrivals[int(min(math.exp(log_median + sigma * normal(key, i * _DRAWS_PER_CAR)), HOURS - 1.0))] += 1
+    first, battery = 0, lot.battery_kwh
+    for hour in range(HOURS):
+        short, middle = (traffic[8], traffic[9]) if hour >= late_hour else (traffic[5], traffic[6])
+        for i in range(first, first + arrivals[hour]):
+            draw = i * _DRAWS_PER_CAR
+            chance = uniform(key, draw + 1)
+            kind = (chance >= short) + (chance >= middle)
+            stay = _SHORTEST[kind] + int((_SHORTEST[kind + 1] - _SHORTEST[kind]) * uniform(key, draw + 2))
+            cars[i, ARRIVAL], cars[i, DEPARTURE] = hour, min(hour + stay, HOURS)
+            cars[i, MAX_KW], cars[i, BATTERY_KWH] = lot.station_kw, battery
+            state = min(max(soc + soc_sd * normal(key, draw + 3), lot.min_soc), lot.max_soc)
+            cars[i, ARRIVAL_KWH] = state * battery
+            wanted_soc = _choose_contract(cars[i], uniform(key, draw + 4), lot)
+            _bind(cars[i], wanted_soc * battery, wanted_soc, lot)
+        first += arrivals[hour]
 
 
 @kernel
@@ -115,49 +113,40 @@ def from_stays(cars: Floats, members: Ints, seeds: Seeds, purpose: int, fleets: 
     for k in range(len(members)):
         key, day, fleet = bits(seeds[k], purpose), cars[members[k]], fleets[k]
         for i, logged in enumerate(np.argsort(fleet[v.ARRIVAL])):
-            hour = min(int(fleet[v.ARRIVAL, logged] + 0.5), HOURS - 1)
-            stay = max(int(fleet[v.DEPARTURE, logged] + 0.5) - hour, 1)
+            car, hour = day[i], min(int(fleet[v.ARRIVAL, logged] + 0.5), HOURS - 1)
+            car[ARRIVAL], car[DEPARTURE] = hour, max(int(fleet[v.DEPARTURE, logged] + 0.5), hour + 1)
             gain = lot.efficiency * fleet[v.NEED_KWH, logged]
             battery = max(fleet[v.BATTERY_KWH, logged], gain / (lot.max_soc - lot.min_soc))
-            contract, wanted_soc = _contract(stay, uniform(key, i), lot)
-            stored = max(min(wanted_soc, lot.max_soc) * battery - gain, lot.min_soc * battery)
-            max_kw = min(fleet[v.MAX_KW, logged], lot.station_kw)
-            car = _car(hour, stay, contract, max_kw, battery, stored, stored + gain, wanted_soc, lot)
-            for field in range(FIELDS):
-                day[i, field] = car[field]
+            car[MAX_KW], car[BATTERY_KWH] = min(fleet[v.MAX_KW, logged], lot.station_kw), battery
+            wanted_soc = _choose_contract(car, uniform(key, i), lot)
+            car[ARRIVAL_KWH] = max(min(wanted_soc, lot.max_soc) * battery - gain, lot.min_soc * battery)
+            _bind(car, car[ARRIVAL_KWH] + gain, wanted_soc, lot)
         _admit(day, lot.stations)
 
 
-@kernel
-def _contract(stay: int, chance: float, lot: Lot) -> tuple[int, float]:
-    """The owner's contract, and the state of charge that it asks for."""
-    kind = (stay >= _SHORTEST[1]) + (stay >= _SHORTEST[2])
-    shares = lot.shares[kind]
-    contract = (chance >= shares[0]) + (chance >= shares[1]) + (chance >= shares[2])
-    return contract, lot.departure_soc[kind][contract]
+@hot_kernel
+def _choose_contract(car: Floats, chance: float, lot: Lot) -> float:
+    """Returns the state of charge that the contract asks for."""
+    stay = car[DEPARTURE] - car[ARRIVAL]
+    kind, contract = int(stay >= _SHORTEST[1]) + int(stay >= _SHORTEST[2]), 0
+    for other in range(FLEX2):
+        contract += chance >= lot.shares[kind, other]
+    car[CONTRACT] = contract
+    return float(lot.departure_soc[kind, contract])
 
 
-@kernel
-def _car(
-    hour: int,
-    stay: int,
-    contract: int,
-    max_kw: float,
-    battery: float,
-    stored: float,
-    wanted_kwh: float,
-    wanted_soc: float,
-    lot: Lot,
-) -> tuple[float, ...]:
-    """A row. Only flex2 may leave with less than it came with, and nobody is promised the impossible."""
+@hot_kernel
+def _bind(car: Floats, wanted_kwh: float, wanted_soc: float, lot: Lot) -> None:
+    """Only flex2 may leave with less than it came with, and nobody is promised what the stay cannot give."""
+    contract, battery, stored = car[CONTRACT], car[BATTERY_KWH], car[ARRIVAL_KWH]
     least, most = lot.min_soc * battery, lot.max_soc * battery
-    reach = stored + lot.efficiency * max_kw * stay
-    target = max(min(wanted_kwh, most, reach), least if contract == FLEX2 else stored)
-    full = target if (contract == FIX1) | (contract == FIX2) else most
-    least, most = least if contract >= FIX2 else stored, target if contract == FIX1 else most
-    spare = (1 - wanted_soc) * battery if contract >= FIX2 else 0.0
-    arrival, kind = float(hour), float(contract)
-    return arrival, arrival + stay, kind, -1.0, max_kw, battery, stored, target, full, least, most, spare
+    reach = stored + lot.efficiency * car[MAX_KW] * (car[DEPARTURE] - car[ARRIVAL])
+    # Products rather than branches, which would be mispredicted for every other car.
+    v2g, flexible = 1.0 * (contract >= FIX2), 1.0 * ((contract == FLEX1) | (contract == FLEX2))
+    car[TARGET_KWH] = target = max(min(wanted_kwh, most, reach), least, (1 - v2g * flexible) * stored)
+    car[FULL_KWH] = max(target, flexible * most)
+    car[LEAST_KWH], car[MOST_KWH] = max(least, (1 - v2g) * stored), max(car[FULL_KWH], v2g * most)
+    car[SPARE_KWH] = v2g * (1 - wanted_soc) * battery
 
 
 @kernel
@@ -173,4 +162,4 @@ def _admit(cars: Floats, stations: int) -> None:
         if station < len(free_from):
             cars[i, STATION], free_from[station] = station, cars[i, DEPARTURE]
         else:
-            cars[i, DEPARTURE] = now
+            cars[i, STATION], cars[i, DEPARTURE] = -1, now

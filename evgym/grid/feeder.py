@@ -72,7 +72,7 @@ def read_feeder(path: str | os.PathLike[str]) -> Feeder:
     half_charging = -0.5j * case.charging_pu * case.base_mva
     np.add.at(shunt_mva, case.from_bus, half_charging / case.tap**2)
     np.add.at(shunt_mva, case.to_bus, half_charging)
-    impedance_pu = (case.resistance_pu + 1j * case.reactance_pu) / case.base_mva
+    impedance_pu = np.asarray(case.resistance_pu + 1j * case.reactance_pu, dtype=complex) / case.base_mva
     set_points = [*case.generator_voltage_pu[at_head], case.voltage_pu[case.reference]]
     return arrange(
         case.name,

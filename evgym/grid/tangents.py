@@ -28,9 +28,10 @@ class Planes(NamedTuple):
 def linearise(quantities: Callable[[Floats], list[Floats]], grids: list[Floats]) -> list[Planes]:
     """Planes under the largest of each family of quantities, for each hour's `grid[point, entry]`.
 
-    `quantities` maps operating points to one array [point, member] per family. Losses, currents and the fall
-    in voltage are convex in the loads, so their tangents lie below them. A rise in voltage is concave. So each
-    tangent is lowered until it is below its quantity on the whole grid, which must span all that can happen.
+    `quantities` maps operating points to one array [point, member] per family. Losses, squared currents and
+    the fall in voltage are convex in the loads, so their tangents lie below them. A rise in voltage is
+    concave. So each tangent is lowered until it is below its quantity on the whole grid, which must span all
+    that can happen.
     """
     families: list[list[Planes]] = []
     for hour, grid in enumerate(grids):

@@ -67,6 +67,14 @@ class Solved:
         return leaving
 
 
+class Sweep(NamedTuple):
+    g2v2: tuple[float, ...]
+    g2v3: tuple[float, ...]
+    aggregator: Floats
+    """[G2V2, G2V3] of profits."""
+    lot: Floats
+
+
 class Pooling(NamedTuple):
     """Each as (pooled, car by car)."""
 
@@ -115,11 +123,10 @@ def solve(settings: Mapping[str, Any], seed: int, time_limit: float) -> Solved:
     )
 
 
-def sweep(solved: Mapping[Any, Solved]) -> Floats:
-    """[aggregator or lot, G2V2, G2V3] of profits."""
+def sweep(solved: Mapping[Any, Solved]) -> Sweep:
     outcomes = [solved[tariffs].outcome for tariffs in itertools.product(G2V2, G2V3)]
     profits = np.array([(outcome.ledger.sum(), outcome.lot.profit) for outcome in outcomes])
-    return profits.T.reshape(2, len(G2V2), len(G2V3))
+    return Sweep(G2V2, G2V3, *profits.T.reshape(2, len(G2V2), len(G2V3)))
 
 
 def pooling(case: Solved) -> Pooling:

@@ -5,7 +5,7 @@ import numpy as np
 from evgym.arrays import Bools, Floats
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
-from evgym.evaluation.papers.neyestani2016.cases import G2V2, Pooling, Solved
+from evgym.evaluation.papers.neyestani2016.cases import Pooling, Solved, Sweep
 from evgym.evaluation.papers.study import Finding
 from evgym.fleet import pooled
 from evgym.fleet.vehicles import HOURS
@@ -106,11 +106,11 @@ def uniform(first: Solved, case: Solved, dearer: Solved) -> list[Finding]:
     ]
 
 
-def tariffs(sweep: Floats) -> list[Finding]:
-    aggregator, lot = sweep
-    worst_rise = max(0.0, *(float(-np.diff(aggregator, axis=axis).min()) for axis in (0, 1)))
+def tariffs(sweep: Sweep) -> list[Finding]:
+    g2v2, _, aggregator, lot = sweep
+    worst_rise = max(float((-np.diff(aggregator, axis=axis)).max(initial=0.0)) for axis in (0, 1))
     drops = np.diff(aggregator, axis=0).mean(axis=1)
-    low, high = G2V2[drops.argmax()], G2V2[drops.argmax() + 1]
+    low, high = g2v2[drops.argmax()], g2v2[drops.argmax() + 1]
     spread = _ratio(np.ptp(lot), abs(lot.mean()))
     return [
         Finding(
@@ -121,7 +121,7 @@ def tariffs(sweep: Floats) -> list[Finding]:
         Finding(
             *("sweep: G2V2 at the aggregator's sharpest drop", "below 110", f"{high:g} to {low:g}"),
             low <= 110 <= high and drops.max() > 2 * np.median(drops) + 0.01,
-            f"The drops from {G2V2[-1]:g} down are {', '.join(f'{drop:.1f}' for drop in drops[::-1])}. The "
+            f"The drops from {g2v2[-1]:g} down are {', '.join(f'{drop:.1f}' for drop in drops[::-1])}. The "
             "sharpest must be twice the median. Flexible cars stop paying for themselves once G2V2 is below the "
             "price divided by the efficiency.",
         ),

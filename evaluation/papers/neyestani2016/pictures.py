@@ -11,7 +11,7 @@ from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
 from evgym.envs.parking_lot.picture import CONTRACT_COLOURS
 from evgym.evaluation.page import Picture, new_figure
 from evgym.evaluation.papers.neyestani2016 import findings
-from evgym.evaluation.papers.neyestani2016.cases import G2V2, G2V3, Solved
+from evgym.evaluation.papers.neyestani2016.cases import Solved, Sweep
 from evgym.evaluation.tables import Table
 from evgym.fleet import contracts, pooled
 from evgym.fleet.vehicles import HOURS
@@ -90,14 +90,12 @@ def _charge(name: str, solved: Solved) -> Picture:
     )
 
 
-def sweep(profits: Floats) -> Picture:
-    figure = new_figure(height=3.2)
-    for axis, table, party in zip(figure.subplots(1, 2), profits, ("aggregator", "lot"), strict=True):
-        for g2v3, line, colour in zip(
-            G2V3, table.T, (plotting.DOWN, plotting.SPIN, plotting.UP), strict=False
-        ):
-            axis.plot(G2V2, line, "o-", color=colour, label=f"G2V3 = {g2v3:g}")
-        axis.set(xlabel="G2V2, per MWh", ylabel=f"the {party}'s profit", xticks=G2V2)
+def sweep(swept: Sweep) -> Picture:
+    figure, colours = new_figure(height=3.2), (plotting.DOWN, plotting.SPIN, plotting.UP)
+    for axis, party in zip(figure.subplots(1, 2), ("aggregator", "lot"), strict=True):
+        for g2v3, line, colour in zip(swept.g2v3, getattr(swept, party).T, colours, strict=False):
+            axis.plot(swept.g2v2, line, "o-", color=colour, label=f"G2V3 = {g2v3:g}")
+        axis.set(xlabel="G2V2, per MWh", ylabel=f"the {party}'s profit", xticks=swept.g2v2)
         plotting.tidy(axis)
         plotting.legends(axis)
     return Picture("Case II for other tariffs", figure)

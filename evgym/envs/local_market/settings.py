@@ -56,8 +56,8 @@ class LocalMarketSettings(LotSettings):
     """The chance that reserve which the lot delivers fails to reach the upstream market (assumed)."""
     voltage_penalty: NonNegativeFloat = 10_000.0
     """For each hour, per unit by which the worst voltage is out of its range (assumed)."""
-    current_penalty: NonNegativeFloat = 1000.0
-    """For each hour, per whole rating by which the worst current is too high (assumed)."""
+    current_penalty: NonNegativeFloat = 500.0
+    """For each hour, times the worst line's (current / rating)² − 1, if that is positive (assumed)."""
 
     @field_validator("price_cap_per_mwh", "reserve_cap_per_mwh", mode="before")
     @classmethod

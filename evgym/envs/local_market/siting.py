@@ -32,11 +32,11 @@ class Site:
         return power_flow(self.feeder, points @ self.active, points[..., :1] * self.feeder.load_mvar)
 
     def excess(self, flow: Flow) -> tuple[Floats, Floats]:
-        """By how much each limit of (17) is broken, if positive: voltages low then high in pu, and currents
-        as shares of their ratings. The head's voltage is given, so it has no limit."""
+        """By how much each limit of (17) is broken, if positive: voltages low then high in pu, and lines as
+        (current / rating)² − 1, the share of heat too much. The head's voltage is given, so it has no limit."""
         feeder, voltage = self.feeder, flow.voltage_pu[..., 1:]
         sides = feeder.voltage_min_pu[1:] - voltage, voltage - feeder.voltage_max_pu[1:]
-        return np.concatenate(sides, axis=-1), flow.current_pu / feeder.current_max_pu - 1
+        return np.concatenate(sides, axis=-1), (flow.current_pu / feeder.current_max_pu) ** 2 - 1
 
 
 def site(settings: LocalMarketSettings) -> Site:

@@ -24,7 +24,7 @@ _MOST_STATIONS = 500
 
 def draw(simulation: ParkingLot, member: int, figure: Figure) -> None:
     hours, start = int(simulation.clock[member]), simulation.visitors.start_hour
-    top, bottom = figure.subfigures(2, height_ratios=(2, 3))
+    top, bottom = figure.subfigures(2, height_ratios=(2, 3), squeeze=False)[:, 0]
     figure.suptitle(f"ParkingLot, {simulation.day_of(member)}")
     _draw_stations(simulation, member, top.subplots())
 

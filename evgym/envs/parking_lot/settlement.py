@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evgym.arrays import Floats, simd_kernel
+from evgym.arrays import Floats, hot_kernel
 from evgym.envs.parking_lot.settings import LotSettings, ParkingLotSettings
 from evgym.fleet import stations as s
 from evgym.fleet import traffic as t
@@ -41,7 +41,7 @@ def posted(upstream: Floats, settings: ParkingLotSettings) -> Floats:
     )
 
 
-@simd_kernel
+@hot_kernel
 def settle(
     cars: Floats, bays: Floats, count: int, market: Floats, terms: Floats, record: Floats, ledger: Floats
 ) -> None:

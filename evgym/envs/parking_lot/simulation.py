@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
+from evgym.arrays import Floats, Floats32, Ints, Seeds, hot_kernel, kernel
 from evgym.envs.parking_lot import outlook
 from evgym.envs.parking_lot import settlement as m
 from evgym.envs.parking_lot.knowledge import Future, Known
@@ -83,7 +83,9 @@ class ParkingLot(Simulation):
     def _advance(self, members: Ints, actions: Floats) -> None:
         _play(
             *(members, self.clock, actions, self._by_station, self.history.traded["spin"], self.markets),
-            *(self.terms, *self._lots(), self.stored_kwh, self.records, self.ledger, self.metrics),
+            self.terms,
+            *self._lots(),
+            *(self.stored_kwh, self.records, self.ledger, self.metrics),
         )
 
     def _lots(self) -> tuple[Floats, Floats, Ints, Floats, Ints]:
@@ -133,7 +135,7 @@ class ParkingLot(Simulation):
         draw(self, member, figure)
 
 
-@kernel
+@hot_kernel
 def _open_hour(
     cars: Floats, hour: int, terms: Floats, bays: Floats, count: int, room: Floats, gate: Ints
 ) -> int:
@@ -165,7 +167,7 @@ def _open_days(
         counts[member] = _open_hour(cars[member], 0, terms, bays[member], 0, rooms[member], gates[member])
 
 
-@kernel
+@hot_kernel
 def _play(
     members: Ints,
     clock: Ints,

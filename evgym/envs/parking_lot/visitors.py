@@ -21,8 +21,8 @@ class Forecaster:
         self.lot = traffic.Lot(
             *(settings.stations, settings.station_kw, settings.battery_kwh, settings.efficiency),
             *(settings.min_soc, settings.max_soc),
-            shares=tuple(map(tuple, by_stay(settings.contract_shares).cumsum(axis=1).tolist())),
-            departure_soc=tuple(map(tuple, by_stay(settings.departure_soc).tolist())),
+            shares=by_stay(settings.contract_shares).cumsum(axis=1),
+            departure_soc=by_stay(settings.departure_soc),
         )
         self.numbers, self._logged, self._vehicles = settings.traffic.numbers(), logged, settings.vehicles
 

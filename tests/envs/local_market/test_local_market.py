@@ -1,0 +1,120 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from contract import play, random_actor
+from lots import local_market, steady_prices, wild_prices
+from radial_cases import matpower_text, random_radial_case
+
+from evgym import InputError
+from evgym.baselines.local_market.followers import lower_level
+from evgym.fleet import pooled
+from evgym.grid.ieee37 import ieee37
+from evgym.grid.radial import power_flow
+
+FLAT = {"load_shape": (1.0,) * 24, "time_of_use_per_mwh": (60.0,) * 24}
+
+
+def constant(env, *prices):
+    action = 2 * np.array(prices) / env.unwrapped.simulation.market.caps - 1
+    return [step[4] for step in play(env, lambda _: action, 0)]
+
+
+def test_an_hour_by_hand():
+    """At 90, the generators of 70 and 85 run. At 95, the retailer interrupts a tenth of 2.457 MW."""
+    info = constant(local_market(**FLAT), 100, 0, 0, 90, 95)[0]
+    served = 0.9 * 2.457
+    expected = {"upstream_energy": -70 * (served - 0.7), "generators": -90 * 0.7, "retailer": 95 * served}
+    assert info["ledger"] == pytest.approx(dict.fromkeys(info["ledger"], 0) | expected)
+    assert info["generator_profit"] == pytest.approx(20 * 0.4 + 5 * 0.3)
+    assert info["retailer_profit"] == pytest.approx(-35 * served - 20 * 0.2457)
+
+
+def test_the_last_step_settles_the_lot_and_the_losses():
+    env = local_market(steady_prices(called=0.1), **FLAT, vehicles=300, stations=150)
+    info = constant(env, 80, 40, 25, 0, 75)[-1]
+    taken, given, reserve = env.unwrapped.simulation.trades_mw[0]
+    feeder, ledger = ieee37(), info["ledger"]
+    load_mw = feeder.load_mw + np.outer(taken - given, feeder.bus_ids == 701)
+    loss_mwh = power_flow(feeder, load_mw, np.tile(feeder.load_mvar, (24, 1))).loss_mw.sum()
+    assert min(taken.sum(), reserve.sum()) > 1
+    assert ledger["losses"] == pytest.approx(-80 * loss_mwh)
+    assert ledger["lot_energy_in"] == pytest.approx(80 * taken.sum())
+    assert ledger["lot_reserve"] == pytest.approx(-(25 + 0.1 * 0.98 * 40) * reserve.sum())
+    assert ledger["upstream_reserve"] == pytest.approx((10 + 0.1 * 0.98 * 0.99 * 70) * reserve.sum())
+    assert ledger["upstream_energy"] == pytest.approx(-70 * (2.457 + taken.sum() - given.sum()))
+
+
+def test_uniform_pricing_is_pay_as_bid_at_one_price():
+    assert constant(local_market(pricing="uniform"), 90, 6) == constant(local_market(), 90, 90, 6, 90, 90)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_warm_started_lot_finds_the_optimum_of_a_fresh_solve(seed):
+    env = local_market(wild_prices(seed), price_cap_per_mwh=300)
+    infos = [step[4] for step in play(env, random_actor(env, seed), seed)]
+    simulation = env.unwrapped.simulation
+    market, lot, prices = simulation.market, simulation.lots[0], simulation.prices[0]
+    fresh = lot.constant - lower_level(market, lot).respond(prices.T.ravel()).cost
+    without_cuts = (np.array(simulation.settings.time_of_use_per_mwh) - prices[:, 4]) @ market.demand[:, 1]
+    earned = sum(info[f"{party}_profit"] for info in infos for party in ("lot", "generator", "retailer"))
+    assert earned == pytest.approx(fresh + without_cuts)
+
+
+def test_the_lots_energy_balances():
+    env = local_market(price_cap_per_mwh=400)
+    play(env, random_actor(env, 0), 0)
+    simulation = env.unwrapped.simulation
+    lot = simulation.lots[0]
+    answer = simulation.market.clear(lot, simulation.prices[0], simulation.upstream[0]).lot
+    sums = answer.primal.reshape(pooled.KINDS, -1).sum(axis=1) / 2
+    tally = lot.tally.sum(axis=(2, 3)) / 2
+    leaves = tally[pooled.TARGET, [0, 2]].sum() + sums[pooled.FLEX1_LEAVES] + tally[pooled.CAME_WITH, 3]
+    leaves += sums[pooled.FLEX2_GAINS] - sums[pooled.FLEX2_GIVES]
+    taken, given, _ = answer.trades_mw.sum(axis=1)
+    assert given > 0
+    assert leaves == pytest.approx(tally[pooled.ARRIVING].sum() + 0.9 * taken - given / 0.9)
+
+
+def test_a_broken_limit_is_penalised_and_reported():
+    assert constant(local_market(**FLAT), 100, 0, 0, 0, 0)[-1]["hours_over_limit"] == 0
+    info = constant(local_market(**FLAT, vehicles=500, stations=250, lot_bus=740), 0, 0, 0, 0, 0)[-1]
+    assert min(info["hours_over_limit"], info["voltage_excess_pu"], info["current_excess"]) > 0
+    expected = 10_000 * info["voltage_excess_pu"] + 500 * info["current_excess"]
+    assert info["ledger"]["limit_penalty"] == pytest.approx(-expected)
+
+
+def test_a_users_feeder(tmp_path):
+    case, path = random_radial_case(3), tmp_path / "feeder.m"
+    path.write_text(matpower_text(case))
+    env = local_market(**FLAT, network=path, generators=[{"bus": 5, "max_kw": 200, "cost_per_mwh": 10}])
+    ledger = constant(env, 100, 0, 0, 50, 70)[0]["ledger"]
+    assert (ledger["retailer"], ledger["generators"]) == pytest.approx((70 * case["bus"][:, 2].sum(), -10))
+    assert "feeder.m" in env.unwrapped.simulation.hashes
+    assert len(local_market(network=path).unwrapped.simulation.market.units) == 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "fault"),
+    [
+        ({"price_cap_per_mwh": None}, "price_cap_per_mwh: a price cap is needed"),
+        ({"reserve_cap_per_mwh": np.inf}, "reserve_cap_per_mwh: a price cap is needed"),
+        ({"lot_bus": 7}, "lot_bus names bus 7"),
+        ({"generators": [{"bus": 9, "max_kw": 1, "cost_per_mwh": 1}]}, "generators names bus 9"),
+        ({"vehicles": 5000, "stations": 5000, "lot_bus": 740}, "cannot carry"),
+        ({"network": "no such file.m"}, "Cannot read the network"),
+        ({"load_shape": (1, 1)}, "load_shape"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(settings, fault):
+    with pytest.raises(InputError, match=fault):
+        local_market(**settings)
+
+
+@pytest.mark.skipif("EVGYM_TEST_DATA" not in os.environ, reason="EVGYM_TEST_DATA is unset")
+def test_on_omies_prices_no_reserve_is_traded():
+    files = sorted(Path(os.environ["EVGYM_TEST_DATA"], "prices/omie/2024").iterdir())[:15]
+    ledger = constant(local_market(files, node="Spain"), 90, 0, 30, 0, 100)[-1]["ledger"]
+    assert ledger["lot_energy_in"] > 0
+    assert ledger["lot_reserve"] == ledger["upstream_reserve"] == 0
