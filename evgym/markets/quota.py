@@ -108,6 +108,6 @@ def step_of(action: float, steps: int) -> int:
     return min(int((action + 1) / 2 * steps), steps - 1)
 
 
-def action_of(step: Any, steps: int) -> Any:
+def action_of(step: Any, steps: Any) -> Any:
     """The middle of the step's part of [-1, 1]."""
     return (2 * step + 1) / steps - 1

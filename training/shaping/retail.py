@@ -21,9 +21,20 @@ def reward(simulation: Retail) -> Floats:
     """
     lead = np.zeros(simulation.size)
     _leads(
-        *(simulation.clock, simulation.settings.repricing, simulation.charge, simulation.discharge),
-        *(simulation.posted, simulation.forward, np.zeros(2), simulation.loads, simulation.prices),
-        *(simulation.forecasts, simulation.expected, simulation.weekend, simulation.index, lead),
+        simulation.clock,
+        simulation.settings.repricing,
+        simulation.charge,
+        simulation.discharge,
+        simulation.posted,
+        simulation.forward,
+        np.zeros(2),
+        simulation.loads,
+        simulation.prices,
+        simulation.forecasts,
+        simulation.expected,
+        simulation.weekend,
+        simulation.index,
+        lead,
     )
     market_mwh = max(simulation.expected[:, :, CHARGE].sum(axis=1).mean(), 1e-9) / 1000
     return 100 * lead / (simulation.index * market_mwh)

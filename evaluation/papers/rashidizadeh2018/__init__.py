@@ -81,7 +81,7 @@ def _optimum(solution: Solution) -> Iterator[Finding]:
 
 
 def _tables(at_rows: Sequence[Solution]) -> Iterator[Finding]:
-    notes = {
+    notes: dict[tuple[float, int], str] = {
         (0, 0): "Each row is solved at its printed tariffs. The profiles' totals come from these tables.",
         (1, 1): "At 38 €/MWh: the printed 39 fits neither this cost nor the share of 32%.",
     }

@@ -15,13 +15,12 @@ class RetailSettings(FleetSettings):
     """The length of an episode, and of its forward contracts."""
     repricing: bool = True
     """Whether new tariffs may be posted each hour. Without it, the first step's tariffs stand, as in the paper."""
-    charge_curve: ChargeCurve = Field(default="market", validate_default=True)  # type: ignore[assignment]
+    charge_curve: ChargeCurve = Field(default="market", validate_default=True)
     """A preset (market, paper), or a table of `shares` with `prices_per_mwh` or `price_ratios`."""
-    discharge_curve: DischargeCurve = Field(default="market", validate_default=True)  # type: ignore[assignment]
+    discharge_curve: DischargeCurve = Field(default="market", validate_default=True)
     """The same, for the energy that owners sell."""
     contracts: Annotated[tuple[forwards.Contract, ...], Field(max_length=48)] = Field(
-        default="market",  # type: ignore[assignment]
-        validate_default=True,
+        default="market", validate_default=True
     )
     """A preset (market, paper), or tables of `hours`, `sizes_mw` or `size_ratios`, and prices as for a curve."""
     discharge_kwh: NonNegativeFloat = 2.0

@@ -68,9 +68,10 @@ class Retail(Simulation):
         self.forecasts = np.zeros_like(self.prices)
         self._signals = np.zeros((size, HOURS + hours + 1, outlook.SIGNALS))
         self.index = np.ones(size)
-        curves = settings.charge_curve, settings.discharge_curve
-        self.charge, self.discharge = (np.zeros((size, len(curve.shares), 2)) for curve in curves)
-        self.charge[:, :, s.SHARE], self.discharge[:, :, s.SHARE] = (curve.shares for curve in curves)
+        self.charge: Floats = np.zeros((size, len(settings.charge_curve.shares), 2))
+        self.discharge: Floats = np.zeros((size, len(settings.discharge_curve.shares), 2))
+        self.charge[:, :, s.SHARE] = settings.charge_curve.shares
+        self.discharge[:, :, s.SHARE] = settings.discharge_curve.shares
         self.blocks = np.zeros((size, len(contracts), max((len(c.quotes) for c in contracts), default=1), 2))
         self.forward = np.zeros((size, HOURS, 2))
         """What the signed contracts deliver and cost in each hour of the day."""
