@@ -78,7 +78,7 @@ class Problem:
 
     def draws(self, award_mw: Floats) -> Floats:
         """The best deliveries [scenario, hour] for these awards."""
-        points = 1200 if len(self.steps) <= 4 else 160
+        points = 400 if len(self.steps) <= 2 else 160
         scenarios = zip(self.limits, self.steps, strict=True)
         return np.array([best_draws(self.terms, own, award_mw, steps, points) for own, steps in scenarios])
 

@@ -24,7 +24,6 @@ from evgym.evaluation.tables import Table
 from evgym.progress import progress_bar
 
 _ALPHA = 0.95
-_EFFORT = Effort(time_limit=240.0)
 _MODES = ("bilevel", "central", "rule")
 _TABLE_VI = {"average load cost": (31.6, 31.2, 37.1), "average LMP": (32.8, 32.6, 33.7)}
 _SYSTEM_COSTS = (689_541, 687_655, 728_014)
@@ -60,7 +59,9 @@ def cases(study: Study, settings: dict[str, Any], draws: int, keep: int) -> Part
         real_time = outlook.trace_real_time(outlook.plain_schedule_mw())
         problem = outlook.problem(0, _ALPHA, [outlook.alone()], [day_ahead], real_time)
         for alpha in (_ALPHA, *_TABLE_VII):
-            plans[alpha] = solve_whole(replace(problem, alpha=alpha), _EFFORT)
+            # With a low α most scenarios are in the tail, and the last per cent of the proof takes minutes.
+            effort = Effort(0.01 if keep * (1 - alpha) <= 40 else 0.02, time_limit=240.0)
+            plans[alpha] = solve_whole(replace(problem, alpha=alpha), effort)
             bar.update()
     by_alpha = {alpha: _settle(outlook, own.award_mw, own.draw_mw) for alpha, (own, _) in plans.items()}
 

@@ -45,7 +45,7 @@ def case(study: Study, settings: dict[str, Any], paper: Printed, draws: int, kee
                 paper.energy_mwh[k],
                 ours["awarded_mwh"],
                 0.05,
-                "A surplus insures against scarcity, and is sold back.",
+                "The rest is traded in real time, where a surplus insures against scarcity.",
             ),
             Finding(
                 f"{who} regulation, MW",

@@ -162,7 +162,7 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
     expected = np.array(
         [fleets.limits(own.draw(256, settings.fleet_error, 0)).mean(axis=0) for own in players]
     )
-    connected_mw = expected[:, fleets.CONNECTED]
+    connected_mw = np.minimum(expected[:, fleets.CONNECTED], [[own.full_mw] for own in players])
     connected_mw = connected_mw * (connected_mw > _LEAST_CONNECTED_SHARE * connected_mw.max(axis=1)[:, None])
     errors = None
     if count := settings.operator_scenarios:

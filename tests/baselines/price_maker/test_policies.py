@@ -1,0 +1,120 @@
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from contract import play, profit
+from small_systems import write_case
+
+from evgym.baselines import make_policy
+from evgym.baselines.price_maker.hedging import solve_by_hedging
+from evgym.baselines.price_maker.oracle import Oracle
+from evgym.baselines.price_maker.outlook import Outlook
+from evgym.baselines.price_maker.policies import Bilevel
+from evgym.baselines.price_maker.replay import bid_actions, replay
+from evgym.baselines.price_maker.search import Effort
+from evgym.baselines.price_maker.whole import solve_whole
+from evgym.envs.price_maker import settlement as s
+
+ENV = "evgym/PriceMaker-v0"
+FEW = {"scenarios": 3, "draws": 30, "alpha": 0.5}
+
+
+@pytest.fixture(scope="module")
+def env():
+    return gym.make(ENV)
+
+
+@pytest.fixture(scope="module")
+def planned(env):
+    env.reset(seed=0)
+    known = env.unwrapped.simulation.known(0)
+    return known, Bilevel(Bilevel.options_class(**FEW), known)
+
+
+def test_the_traced_prices_are_the_markets_anywhere(planned):
+    known, bilevel = planned
+    outlook, rng = Outlook(known.world, known.day, bilevel.scenarios), np.random.default_rng(0)
+    for _ in range(10):
+        corners = rng.dirichlet(np.ones(4), 24) @ [[0, 0, 0], [0, 0, 1], [1, 0, 0], [1, 1, 0]]
+        award_mw, draw_mw = (
+            corners * known.world.connected_mw[0, :, None],
+            rng.random((3, 24)) * outlook.limits[0, :, 0],
+        )
+        settled = outlook.settle(outlook.alone(s.quantity_bids(award_mw, known.world.terms[0]), draw_mw))
+        bid = known.world.connected_mw[0] > 0
+        assert bilevel.problem.prices(award_mw)[bid] == pytest.approx(settled.schedule.price[bid])
+        assert bilevel.problem.real_time_prices(draw_mw)[:, bid] == pytest.approx(
+            settled.real_time_price[:, bid]
+        )
+
+
+def test_clearing_the_planned_bids_gives_the_planned_awards_and_prices(env, planned):
+    known, bilevel = planned
+    env.reset(seed=0)
+    for action in bid_actions(known.world, bilevel.award_mw):
+        env.step(action.astype(np.float32))
+    schedule, bid = env.unwrapped.simulation.days[0].schedule, known.world.connected_mw[0] > 0
+    assert schedule.award_mw[:, 0] == pytest.approx(bilevel.award_mw, abs=1e-5)
+    assert schedule.price[bid] == pytest.approx(bilevel.problem.prices(bilevel.award_mw)[bid])
+
+
+def test_a_plan_earns_what_was_planned_in_each_of_its_scenarios(planned):
+    known, bilevel = planned
+    for k, draw_mw in enumerate(bilevel.strategy.draw_mw):
+        earned = replay(
+            known.world, known.day, bilevel.scenarios.select([k], np.ones(1)), bilevel.award_mw, draw_mw
+        )
+        assert earned == pytest.approx(bilevel.strategy.profits[k], rel=1e-6)
+    assert bilevel.plan.settled == pytest.approx(bilevel.plan.mean, rel=1e-9)
+    assert bilevel.plan.gap <= 0.01
+
+
+def test_progressive_hedging_is_within_one_per_cent_of_the_whole_milp(planned):
+    problem = planned[1].problem
+    whole, hedged = planned[1].plan, solve_by_hedging(problem, Effort(), iterations=9)[1]
+    assert hedged.objective >= 0.99 * whole.objective
+    assert whole.objective <= hedged.bound <= 1.03 * whole.objective
+
+
+def test_a_time_limit_leaves_a_plan_and_claims_no_proof(planned):
+    plan = solve_whole(planned[1].problem, Effort(gap=0, time_limit=1e-6))[1]
+    assert (plan.status, plan.bound) == ("time_limit", None)
+    assert plan.objective > 0
+
+
+def test_bilevel_earns_most_and_central_costs_the_system_least(env, planned):
+    taker = make_policy("price_taker", env, **FEW)
+    taken = profit(env, taker, seed=0)
+    assert taker.plan.settled < taker.plan.mean - 100  # The prices that it took did not hold.
+
+    known, bilevel = planned
+    steps = play(env, lambda _: bilevel.act(env.unwrapped.simulation.known(0)), seed=0)
+    assert sum(step[4]["profit"] for step in steps) > taken + 100
+
+    outlook, costs = Outlook(known.world, known.day, bilevel.scenarios), []
+    for name in ("central", "rule"):
+        policy = make_policy(name, env)
+        profit(env, policy, seed=0)
+        costs.append(env.unwrapped.simulation.days[0].schedule.cost)
+    bids = s.quantity_bids(bilevel.award_mw, known.world.terms[0])
+    assert costs[0] < outlook.clear(bids[None]).cost < costs[1]
+
+
+def test_the_oracles_bound_holds_where_ramps_bind(tmp_path):
+    world = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.world
+    units = replace(world.system.units, ramp_mw=np.array([6.0, 200.0]))
+    env = gym.make(ENV, network=write_case(tmp_path))
+    env.unwrapped.simulation.inhabit(replace(world, system=replace(world.system, units=units)))
+    env.reset(seed=0)
+    simulation = env.unwrapped.simulation
+    oracle = Oracle(Oracle.options_class(), simulation.known(0), simulation.future(0))
+    assert oracle.plan.status == "feasible"
+    earned = sum(
+        step[4]["profit"]
+        for step in play(env, lambda _: oracle.act(simulation.known(0)).astype(np.float32), 0)
+    )
+    assert earned == pytest.approx(oracle.plan.objective)
+    bilevel = make_policy("bilevel", env, **FEW)
+    assert max(earned, profit(env, bilevel, seed=0)) < oracle.plan.bound
+    assert (bilevel.plan.status, bilevel.plan.bound) == ("feasible", None)

@@ -1,0 +1,78 @@
+import csv
+import json
+
+import pytest
+from commands import refused, run
+from small_systems import write_case
+
+
+@pytest.fixture
+def small(tmp_path):
+    return [
+        "equilibrium",
+        "--set",
+        f"network={write_case(tmp_path)}",
+        "--set",
+        "vehicles=600",
+        "--aggregators",
+        2,
+        "--scenarios",
+        1,
+    ]
+
+
+def test_best_responses_end_where_nobody_gains(small, tmp_path, capsys):
+    found = json.loads(run(capsys, *small, "--json", "--out", tmp_path / "game").out)
+    assert found["equilibrium"]
+    assert found["largest_gain"] <= found["largest_gain_bound"] <= 0.01
+    assert found["iterations"] > 1
+    assert "data:image/png" in (tmp_path / "game/report.html").read_text()
+    assert len(list(csv.DictReader((tmp_path / "game/bids.csv").open()))) == 2 * 24
+
+
+def test_policies_are_measured_by_what_they_leave_on_the_table(small, capsys):
+    (rule, bilevel) = json.loads(
+        run(capsys, *small, "--policy", "rule", "--policy", "bilevel:scenarios=1", "--json").out
+    )["players"]
+    assert rule["gain"] > 0.05
+    assert rule["gain"] > bilevel["gain"]
+    assert "No equilibrium to within 1%" in run(capsys, *small, "--policy", "rule").out
+
+
+def test_the_regression_update_improves_on_its_random_start(small, capsys):
+    def values(iterations):
+        found = json.loads(
+            run(capsys, *small, "--method", "regression", "--iterations", iterations, "--json").out
+        )
+        return sum(player["cvar"] for player in found["players"])
+
+    assert values(6) > values(1)
+
+
+def test_each_type_gets_a_strategy_and_no_bound_is_claimed(small, capsys):
+    types = "--type", "0.5,1,0.25", "--type", "3,0.8,0.75"
+    found = json.loads(run(capsys, *small, *types, "--iterations", 2, "--tolerance", 0.05, "--json").out)
+    assert [(p["aggregator"], p["type"][2]) for p in found["players"]] == [
+        (1, 0.25),
+        (1, 0.75),
+        (2, 0.25),
+        (2, 0.75),
+    ]
+    assert found["players"][0]["mean"] > found["players"][1]["mean"]
+    assert found["largest_gain_bound"] is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--type", "1,1"], "not of the form A,B,P"),
+        (["--type", "1,1,0.5"], "add up to 0.5"),
+        (["--method", "newton"], "best_response"),
+        (["--policy", "rule"] * 3, "3 policies for 2 aggregators"),
+        (["--policy", "oracle"], "knows one future"),
+        (["--alpha", 1], "alpha=1"),
+        (["--set", "vehicels=3"], "Did you mean 'vehicles'"),
+    ],
+)
+def test_mistakes_are_one_message(small, capsys, arguments, message):
+    assert message in refused(capsys, *small, *arguments)

@@ -1,0 +1,129 @@
+import pickle
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from contract import play, random_actor
+from small_systems import TRIANGLE, write_case
+
+from evgym import InputError
+from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker.episode import Episode
+from evgym.envs.price_maker.observation import SIZE, Observer
+
+ENV = "evgym/PriceMaker-v0"
+CERTAIN = {"typical_day": True, "load_error": 0, "wind_error": 0, "fleet_error": 0}
+CERTAIN |= {"unit_outage_rate": 0, "line_outage_rate": 0}
+
+
+def play_plan(env, bids, deviation_mw):
+    """Each delivered hour's info."""
+    world = env.unwrapped.simulation.world
+    deliveries = [s.encode_deviation(mw, world.terms[0]) for mw in deviation_mw]
+    actions = iter([*s.encode_bids(bids, world.terms[0], world.connected_mw[0]), *deliveries])
+    return [step[4] for step in play(env, lambda _: next(actions), seed=0)[24:]]
+
+
+def test_an_hours_ledger_by_hand(tmp_path):
+    # At 03:00 the load is 72.5 MW. The price is 10 up to 90 MW, where the line binds, and 50 beyond.
+    env = gym.make(ENV, network=write_case(tmp_path), **CERTAIN)
+    award_mw, deviation_mw = np.zeros((24, 3)), np.zeros(24)
+    award_mw[15], deviation_mw[15] = (6, 2, 3), 12
+    bids = s.quantity_bids(award_mw, env.unwrapped.simulation.world.terms[0])
+    assert play_plan(env, bids, deviation_mw)[15]["ledger"] == pytest.approx(
+        {
+            "owners": 60 * 18 - 0.21 * 18**2,
+            "day_ahead": -10 * 6,
+            "regulation": 0.5 * 1 * (2 + 3),
+            "real_time": -50 * 12,
+            "deviation_penalty": -60 * (12 - 4.5),
+            "unbacked_penalty": -0.5 * 30 * 3,
+        }
+    )
+
+
+def test_the_markdown_decides_how_much_of_the_curve_clears(tmp_path):
+    env = gym.make(ENV, network=write_case(tmp_path), **CERTAIN)
+    bids = np.zeros((24, s.BID_SIZE))
+    bids[14:17, s.QUANTITY], bids[14:17, s.MARKDOWN] = 12, (0, 47, 52)
+    # Blocks of 3 MW are worth 59.37, 58.11, 56.85 and 55.59, and the price is 10.
+    assert [info["awarded_mwh"] for info in play_plan(env, bids, np.zeros(24))[14:17]] == pytest.approx(
+        [12, 6, 0]
+    )
+
+
+def test_the_default_fleet_moves_all_three_prices():
+    env = gym.make(ENV, **CERTAIN)
+    simulation, prices = env.unwrapped.simulation, []
+    for award_mw in ((0, 0, 0), (10, 8, 8)):
+        bids = s.quantity_bids(np.outer(np.arange(24) == 15, award_mw), simulation.world.terms[0])
+        play_plan(env, bids, np.zeros(24))
+        prices.append(simulation.days[0].schedule.price[15])
+    assert (np.sign(prices[1] - prices[0]) == [1, -1, -1]).all()
+
+
+def test_regulation_without_vehicles_behind_it_earns_nothing():
+    env = gym.make(ENV, **CERTAIN, regulation_share=1.0)  # So scarce that it clears at the cap.
+    bids = s.quantity_bids(np.outer(np.arange(24) == 12, (4, 4, 0)), env.unwrapped.simulation.world.terms[0])
+    ledger = play_plan(env, bids, np.full(24, -4.0))[12]["ledger"]
+    assert ledger["regulation"] == pytest.approx(-ledger["unbacked_penalty"]) == pytest.approx(60)
+    assert ledger["owners"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.4, 1.0])
+def test_every_fleet_gets_its_energy_whatever_is_bid_and_whatever_splits(rate):
+    env = gym.make(ENV, line_outage_rate=rate, unit_outage_rate=rate / 2)
+    islands = []
+    for seed in range(4):
+        steps = play(env, random_actor(env, seed), seed)
+        episode = env.unwrapped.simulation.days[0]
+        need_mwh = episode.actual.cohorts[0, 0, fleets.NEED].sum()
+        assert sum(step[4]["energy_mwh"] for step in steps) == pytest.approx(need_mwh)
+        assert (episode.draw_mw <= episode.limits[:, fleets.CONNECTED] + 1e-9).all()
+        assert (np.abs(episode.real_time_price - 25) <= 75 + 1e-6).all()
+        islands.append(episode.world.system.network.islands(episode.conditions.lines_available).max())
+    assert (max(islands) > 0) == (rate > 0)
+
+
+def test_nobody_sees_what_has_not_happened():
+    simulation = gym.make(ENV).unwrapped.simulation
+    day, actual = simulation.world.draw(0)
+    cohorts, later = actual.cohorts.copy(), np.arange(24) > 8
+    cohorts[0, 0, fleets.ARRIVAL] = 7.5, 7.7, 9.5, 10.5, 8.2
+    first = replace(actual, cohorts=cohorts.copy())
+    cohorts[0, 0, :, 2:4] *= 1.05
+    second = replace(actual, cohorts=cohorts, load_factor=actual.load_factor + 0.1 * later)
+    third = replace(simulation.world.draw(1)[1], units_available=np.array([[False, True, True]]))
+    views = []
+    for scenario in (first, second, third):
+        episode, seen = Episode(simulation.operator, day, scenario), []
+        observer, row = Observer(episode, 0), np.zeros(SIZE, dtype=np.float32)
+        for _ in range(36):
+            observer.observe(row)
+            seen.append((row.tolist(), pickle.dumps(episode.known(0).present)))
+            episode.step(np.full((1, s.ACTION_SIZE), -0.4))
+        views.append(seen)
+    differs = [[a != b for a, b in zip(views[0], other, strict=True)].index(True) for other in views[1:]]
+    assert differs == [24 + 9, 24]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "settings", "message"),
+    [
+        (
+            "3 1 120",
+            "3 1 450",
+            {},
+            "triangle.m cannot serve its load: .* MW is shed at 16:00, most of it at bus 3",
+        ),
+        ("1 3 0   0", "1 2 0   0", {}, "triangle.m is malformed: it has no reference bus"),
+        ("", "", {"bus": 9}, "triangle.m has no bus 9"),
+        ("", "", {"network": "ieee117"}, "Did you mean 'ieee118'"),
+        ("", "", {"network": "absent.m"}, "Cannot read the network absent.m"),
+    ],
+)
+def test_a_bad_network_is_refused_by_name(tmp_path, old, new, settings, message):
+    with pytest.raises(InputError, match=message):
+        gym.make(ENV, **{"network": write_case(tmp_path, TRIANGLE.replace(old, new))} | settings)
