@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from evgym.arrays import Bools, Floats
-from evgym.baselines.plan import Plan
 from evgym.baselines.expressions import value
+from evgym.baselines.plan import Plan
 from evgym.baselines.solver import solve
 from evgym.baselines.v2g.batteries import Batteries
 from evgym.envs.v2g import settlement as s

@@ -10,8 +10,8 @@ from pydantic import PositiveFloat, PositiveInt
 from evgym.arrays import Floats
 from evgym.baselines import risk
 from evgym.baselines.base import Baseline, Budget, RiskOptions, ScenarioOptions, SolverOptions
-from evgym.baselines.plan import Plan
 from evgym.baselines.expressions import value
+from evgym.baselines.plan import Plan
 from evgym.baselines.v2g import fleets, replay, robust, scenarios
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.offering import sides_and_limits

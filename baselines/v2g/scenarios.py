@@ -16,6 +16,8 @@ from evgym.uncertainty.reduction import reduce_scenarios
 _SPREAD_DECAY = 0.5
 # Per MWh. Spreads scale with the day-ahead price plus this.
 _SPREAD_BASE = 20.0
+# A few weeks say little of an hour's mean spread, and one spike would pass for a pattern.
+_SPREAD_RANGE, _MEAN_SPREAD_KEPT = (-1.0, 1.5), 0.3
 
 
 def expected(known: Known, cohorts: int, seed: int) -> tuple[Scenarios, Vehicles]:
@@ -49,6 +51,8 @@ def real_time_paths(known: Known, day_ahead: Floats) -> Floats:
     """[scenario, path, hour] around `day_ahead[scenario, hour]`: each past day's spreads, in proportion."""
     past = known.past[:, :, s.DAY_AHEAD]
     spreads = (known.past[:, :, s.REAL_TIME] - past) / (_SPREAD_BASE + np.abs(past))
+    spreads = spreads.clip(*_SPREAD_RANGE)
+    spreads -= (1 - _MEAN_SPREAD_KEPT) * (weights(len(spreads)) @ spreads)
     if known.present is not None and (hour := known.present.hour) > 0:
         price, outcome = known.present.prices[hour - 1, [s.DAY_AHEAD, s.REAL_TIME]]
         surprise = (outcome - price) / (_SPREAD_BASE + abs(price)) - spreads[:, [hour - 1]]

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.arrays import Bools, Floats, Floats32, Ints, Seeds, hot_kernel, kernel
-from evgym.fleet.model import MODEL_VEHICLES, model_fleets
 from evgym.envs.simulation import Simulation
 from evgym.envs.v2g import actions, outlook
 from evgym.envs.v2g import settlement as s
@@ -14,6 +13,7 @@ from evgym.envs.v2g.knowledge import Future, Known, Present
 from evgym.envs.v2g.settings import V2GSettings
 from evgym.fleet import bidirectional as b
 from evgym.fleet import vehicles as v
+from evgym.fleet.model import MODEL_VEHICLES, model_fleets
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.markets.calls import mean_share
 from evgym.uncertainty import history as h

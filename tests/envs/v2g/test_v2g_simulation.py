@@ -1,0 +1,92 @@
+import pickle
+
+import numpy as np
+import pytest
+from made_up_markets import energy, price_table, session_table
+from v2g_days import follow, make
+
+from evgym import InputError
+from evgym.baselines import make_policy
+from evgym.envs.v2g import settlement as s
+from evgym.fleet import vehicles as v
+from evgym.training.shaping.v2g import reward
+
+
+@pytest.mark.parametrize("step", [23, 24, 31])
+def test_nothing_is_seen_before_its_time(step):
+    seen, hour = [], max(step - 24, 0)
+    for changed in (False, True):
+        env = make(vehicles=30, fleet={"unplanned_departures": 0.5})
+        simulation = env.unwrapped.simulation
+        env.reset(seed=0)
+        day, cars = simulation.markets[0], simulation.vehicles.fleet[0]
+        if changed:
+            day[hour:, s.REAL_TIME] += 100
+            day[hour:, s.SPIN_CALLED :] = 1
+            cars[v.NEED_KWH, cars[v.ARRIVAL] > hour] /= 2
+            cars[v.LEAVES] = np.where(cars[v.LEAVES] > hour, cars[v.DEPARTURE], cars[v.LEAVES])
+            if step < 24:
+                day[:, : s.PRICES] *= 2
+        observations = [env.step(np.full(4, -0.3))[0] for _ in range(step)]
+        seen.append(pickle.dumps((observations, simulation.known(0))))
+    assert seen[0] == seen[1]
+
+
+def test_day_ahead_prices_are_revealed_after_the_last_offer():
+    seen = []
+    for rise in (0, 30):
+        env = make()
+        env.reset(seed=0)
+        env.unwrapped.simulation.markets[0, 10, s.DAY_AHEAD] += rise
+        seen.append([env.step(np.zeros(4))[0] for _ in range(24)][-1])
+    assert not np.array_equal(*seen)
+
+
+def test_the_default_fleet_drives_as_in_the_paper():
+    env = make(vehicles=20_000, fleet={"models": [{"share": 1, "battery_kwh": 500, "max_kw": 11}]})
+    env.reset(seed=0)
+    km = (0.9 * 500 - env.unwrapped.simulation.vehicles.fleet[0, v.STORED_KWH]) / 0.22
+    assert km.mean() == pytest.approx(63.57, rel=0.02)
+    assert np.log(km).var() == pytest.approx(np.log(1 + (45 / 63.57) ** 2), rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"fleet": {"charger_kw": 1}}, "guarantee cannot be met.*charger_kw"),
+        ({"fleet": {"target_soc": 0.95}}, "target_soc and max_soc"),
+        ({"discharge_tariff_per_mwh": 45}, "discharge_tariff_per_mwh=45.*49.39"),
+        ({"forced_outage_rate": 2}, "forced_outage_rate"),
+        ({"spin_calls_per_day": -1}, "spin_calls_per_day"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        make(**settings)
+
+
+def test_a_log_with_energy_prices_alone():
+    rng = np.random.default_rng(0)
+    log = session_table(np.arange(300) // 5, rng.uniform(7, 10, 300), rng.uniform(1, 9, 300), 8.0)
+    env = make(prices=price_table(40, energy_da=energy), sessions=log)
+    profits = {}
+    for name, options in (("rule", {}), ("stochastic", {"scenarios": 3}), ("oracle", {})):
+        env.reset(seed=0)
+        policy = make_policy(name, env, **options)
+        books = follow(env, policy)
+        profits[name] = books["profit"]
+        assert books["spin"] == books["non_spin"] == books["penalty"] == 0
+        assert abs(sum(env.unwrapped.simulation.schedule(0)["energy_mw"])) < 8 * 0.011 * 2
+    assert profits["rule"] < profits["stochastic"] <= policy.plan.bound
+
+
+def test_shaping_moves_credit_without_adding_any():
+    env = make(fleet={"max_soc": 1})
+    simulation, rng = env.unwrapped.simulation, np.random.default_rng(0)
+    env.reset(seed=0)
+    simulation.markets[0, :, s.REAL_TIME] = simulation.markets[0, :, s.DAY_AHEAD] + 5
+    steps = [(env.step(rng.uniform(-1, 1, 4))[1], reward(simulation)[0]) for _ in range(48)]
+    plain, shaped = np.transpose(steps)
+    assert not plain[:24].any()
+    assert shaped[:24].any()
+    assert shaped.sum() == pytest.approx(50 * plain.sum() / simulation.levels[1, 0])
