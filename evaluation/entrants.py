@@ -1,5 +1,7 @@
 """What can be scored: baselines, run folders, and a user's own policies."""
 
+import functools
+import inspect
 import os
 import pkgutil
 import re
@@ -9,10 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from evgym.baselines.policy import Policy, baselines_of, make_policy
 from evgym.envs.simulation import Simulation
 from evgym.envs.single import SingleEnv
-from evgym.errors import InputError, unknown
+from evgym.envs.world import WorldSettings
+from evgym.errors import InputError, notice, unknown
 from evgym.registry import Task
 from evgym.settings import parse_assignments
 from evgym.training.agent import Agent, load_agent
@@ -39,8 +44,15 @@ class Entrant:
             return lambda observation: baseline.predict(observation)[0], baseline
         policy = _imported(self.source, self.folder) if isinstance(self.source, str) else self.source
         if hasattr(policy, "predict"):
-            return lambda observation: policy.predict(observation, deterministic=True)[0], None
+            steady = "deterministic" in inspect.signature(policy.predict).parameters
+            predict = functools.partial(policy.predict, deterministic=True) if steady else policy.predict
+            return lambda observation: _action_of(predict(observation)), None
         return policy, None
+
+
+def _action_of(answer: Any) -> Any:
+    """Stable-Baselines3's `predict` gives the action and a state. A user's own may give the action alone."""
+    return answer[0] if isinstance(answer, tuple) and np.ndim(answer[0]) else answer
 
 
 def enter(policy: Any, simulation: Simulation) -> Entrant:
@@ -61,6 +73,7 @@ def enter(policy: Any, simulation: Simulation) -> Entrant:
         )
     if isinstance(policy, Agent):
         _check_fit(policy, simulation)
+        _tell_differences(policy.run, simulation)
     found = policy
     if isinstance(policy, str):
         if not re.fullmatch(r"[\w.]+:[\w.]+", policy):
@@ -95,6 +108,28 @@ def _check_fit(agent: Agent, simulation: Simulation) -> None:
             f"The agent does not fit this environment: it was trained on {agent.run['env']} with the settings "
             f"{agent.run['settings']}. Give those that shape its observations and actions."
         )
+
+
+def _tell_differences(run: dict[str, Any], simulation: Simulation) -> None:
+    """What makes an agent's figures mean something other than they seem to."""
+    trained, now, history = run["settings"], simulation.settings, simulation.history
+    if not (reached := run.get("progress", {})).get("finished"):
+        notice(f"The agent's training stopped after {reached.get('steps', 0):,} steps. Go on with --resume.")
+    if history is not None and run.get("days") and history.split != "all":
+        dates, (first, last) = history.dates[:-1].astype(str), run["days"]
+        both_real = trained.get("prices") is not None and now.prices is not None
+        if (both_real or run["data"] == simulation.hashes) and (
+            seen := ((dates >= first) & (dates <= last)).sum()
+        ):
+            notice(
+                f"The agent was trained or validated on {seen} of the {history.split} split's {len(dates)} days, so "
+                "they are not held out. Give the split_dates that it was trained with."
+            )
+    free = {*WorldSettings.model_fields, "vehicles", "network", *simulation.task.evaluated_with}
+    fields = [key for key in type(now).model_fields if key not in free]
+    before = type(now).parse({key: value for key, value in trained.items() if key in fields})
+    if changed := [key for key in fields if getattr(before, key) != getattr(now, key)]:
+        notice(f"The agent was trained with another {', '.join(changed)} than it plays with here.")
 
 
 def _imported(name: str, folder: str) -> Any:

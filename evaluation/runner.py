@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import joblib
@@ -36,7 +36,7 @@ def evaluate(
     an environment, whose own settings are used without its wrappers. A policy is a baseline such as
     "cvar:alpha=0.9,beta=2", a run folder, "module:function", a function of the observation, or anything
     with `predict`. A mapping gives them names. `score` also plays `rule` and `oracle`, which set its scale.
-    `jobs` is the number of processes, or -1 for one per core; it never changes a profit.
+    `jobs` is the number of processes, or -1 for one per core; it changes no profit, unless a policy draws random numbers or remembers earlier episodes.
     """
     simulation, settings = prepare(env, settings, episodes, seed, jobs)
     shown = _entrants(policies, simulation)
@@ -84,10 +84,11 @@ def prepare(
         given = task.evaluated_with | ({"split": "test"} if has_days else {})
     elif isinstance(own := getattr(getattr(env, "unwrapped", None), "simulation", None), Simulation):
         task = own.task
-        given = {key: getattr(own.settings, key) for key in sorted(own.settings.model_fields_set)}
+        keys = own.settings.model_fields_set | ({"split"} & set(type(own.settings).model_fields))
+        given = {key: getattr(own.settings, key) for key in sorted(keys)}
     else:
         raise InputError(f"evaluate needs an evgym environment or its name, not {type(env).__name__}.")
-    given |= settings
+    given |= {key: list(v) if isinstance(v, Iterator) else v for key, v in settings.items()}
     return build(task.name, given), given
 
 

@@ -78,7 +78,7 @@ def ranking(summary: Mapping[str, Any]) -> Table:
     """The main table of an evaluation."""
 
     def span(bounds: Sequence[float], sign: str = "-") -> str:
-        return f"[{number(bounds[0], sign)}, {number(bounds[1], sign)}]"
+        return f"[{number(bounds[0], sign)}, {number(bounds[1], sign)}]" if summary["episodes"] > 1 else ""
 
     best, policies = summary["best_optimiser"], ranked(summary)
     metrics = [key for key in _METRIC_TITLES if key in policies[0][1]["metrics"]]

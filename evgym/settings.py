@@ -73,6 +73,8 @@ def parse_assignments(texts: Iterable[str], into: Mapping[str, Any] | None = Non
             # A preset's name becomes the base of the changes.
             level[parent] = inner if isinstance(inner, dict) else {"base": inner}
             level = level[parent]
+        if isinstance(level.get(last), dict) and isinstance(value, str):
+            value = level[last] | {"base": value}
         level[last] = value
     return table
 

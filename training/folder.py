@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -69,8 +68,12 @@ def read_arrays(file: Path) -> dict[str, np.ndarray]:
 
 
 def clear(folder: Path) -> None:
-    """Remove an earlier run's files, and nothing else."""
-    if (folder / RUN).exists():
-        shutil.rmtree(folder / LOGS, ignore_errors=True)
-    for name in (CHECKPOINT, AGENT, RUN):
-        (folder / name).unlink(missing_ok=True)
+    """Remove an earlier run's files and its agent's scores, and nothing else."""
+    scores = (
+        ("results.json", "summary.csv", "episodes.csv", "report.html") if (folder / AGENT).exists() else ()
+    )
+    for file in (
+        *(folder / LOGS).glob("events.out.tfevents.*"),
+        *(folder / n for n in (*scores, CHECKPOINT, AGENT, RUN)),
+    ):
+        file.unlink(missing_ok=True)

@@ -33,7 +33,7 @@ class Hyperparameters(Settings):
 
 
 class Ppo(Hyperparameters):
-    n_steps: PositiveInt | None = None
+    n_steps: Annotated[int, Field(ge=2)] | None = None
     """By default one episode."""
     batch_size: Annotated[int, Field(ge=2)] = 1024
     n_epochs: PositiveInt = 4
@@ -52,7 +52,9 @@ class Sac(Hyperparameters):
     learning_starts: NonNegativeInt = 5_000
     gradient_steps: PositiveInt = 2
     tau: Share = 0.02
-    ent_coef: PositiveFloat | Annotated[str, Field(pattern=r"^auto(_[0-9.]+)?$")] = "auto_0.05"
+    ent_coef: (
+        PositiveFloat | Annotated[str, Field(pattern=r"^auto(_([1-9]\d*(\.\d+)?|0\.\d*[1-9]\d*))?$")]
+    ) = "auto_0.05"
 
 
 ALGORITHMS: dict[str, type[Hyperparameters]] = {"ppo": Ppo, "sac": Sac}

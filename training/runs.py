@@ -1,14 +1,15 @@
 """Starting and resuming runs. Torch loads only once the request has been found sound."""
 
+import numbers
 import os
 import platform
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from evgym.envs.simulation import build
+from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
 from evgym.files import claim_folder
 from evgym.registry import find_task
@@ -56,7 +57,7 @@ def train(
     seed = earlier.get("seed", 0) if seed is None else seed
     if resume:
         _check_same(path, earlier, {"env": task.id, "algo": algo, "seed": seed})
-    if not isinstance(seed, int) or seed < 0:
+    if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"seed={seed!r} is not allowed: it should be a whole number, 0 or more.")
     if settings.get("split", "train") != "train":
         raise InputError(
@@ -70,10 +71,11 @@ def train(
     run = {
         "env": task.id,
         "algo": algo,
-        "seed": seed,
+        "seed": int(seed),
         "settings": plain(settings),
         "hyperparameters": plain(hyper),
         "data": training.hashes,
+        "days": _days_used(training, validation),
         "versions": {"python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES},
     }
@@ -89,11 +91,18 @@ def train(
     return load_agent(path)
 
 
+def _days_used(training: Simulation, validation: Simulation) -> list[str] | None:
+    """The first and the last, so that an evaluation can tell whether its own are held out."""
+    if training.history is None or validation.history is None:
+        return None
+    return [str(training.history.dates[0]), str(validation.history.dates[-2])]
+
+
 def _with_full_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
     """So that a run can be resumed from another folder."""
 
     def full(value: Any) -> Any:
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | Iterator):
             return [full(inner) for inner in value]
         is_file = isinstance(value, str | os.PathLike) and os.path.exists(value)
         return os.path.abspath(value) if is_file else value

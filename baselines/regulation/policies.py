@@ -79,7 +79,7 @@ class Planner(Baseline):
         objective, rows = self.objective(known, model)
         problem = cp.Problem(cp.Maximize(objective), model.constraints + rows)
         plan = solve(problem, solver=self.options.solver, time_limit=self.options.time_limit)
-        self.bids, self.first_hour = model.bids(), known.hour
+        self.bids, self.first_hour = self.schedule(known), known.hour
         profits = value(model.profits())
         self.plan = replace(
             plan,
@@ -89,18 +89,27 @@ class Planner(Baseline):
             seconds=time.perf_counter() - began,
         )
 
+    def schedule(self, known: Known) -> Floats:
+        if known.terms.protect or known.hour > 0:
+            return self.model.bids()
+        return replay.with_margin(self.model.bids(), known, self.model.scenarios, self.options.seed)
+
     def settled(self, known: Known) -> float | None:
-        if known.hour > 0:
+        # Once vehicles have been seen, the plan is no longer for the sampled ones.
+        if known.hour > 0 or (known.present is not None and len(known.present.charged_kwh)):
             return None
-        return replay.settled(self.bids, self.model.scenarios, known.settings.vehicles, known.terms)
+        return replay.settled(self.bids, known, self.model.scenarios, self.model.scenarios.samples)
 
     def act(self, known: Known) -> Floats:
-        action = s.encode(self.bids[known.hour - self.first_hour], known.full_kw)
+        bid = self.bids[known.hour - self.first_hour].copy()
+        if known.present is not None and not (known.terms.protect or self.sees_future):
+            bid[s.POP] = max(bid[s.POP], replay.due_kw(known) + bid[s.UP] + bid[s.SPIN])
+        action = s.encode(bid, known.full_kw)
         return np.append(action, self.wishes(known)) if known.settings.control == "vehicle" else action
 
     def wishes(self, known: Known) -> Floats:
-        # A plan over cohorts of imagined vehicles says nothing of real ones: share pro rata.
-        return np.zeros(known.settings.vehicles)
+        # A plan over cohorts of imagined vehicles says nothing of real ones: leave it all to the dispatcher.
+        return np.full(known.settings.vehicles, -1.0)
 
 
 class Deterministic(Planner):
@@ -163,6 +172,9 @@ class Oracle(Planner):
 
     def scenarios(self, known: Known) -> scenarios.Scenarios:
         return scenarios.realised(known, self.future, self.options.cohorts)
+
+    def schedule(self, known: Known) -> Floats:
+        return self.model.bids()
 
     def settled(self, known: Known) -> None:
         return None

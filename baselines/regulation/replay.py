@@ -3,40 +3,63 @@
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.baselines.regulation.scenarios import Scenarios
+from evgym.baselines.regulation import scenarios
 from evgym.data.tables import PRICE_COLUMNS
 from evgym.envs.regulation import settlement as s
+from evgym.envs.regulation.knowledge import Known
+from evgym.envs.regulation.rehearsal import rehearse
 from evgym.fleet import charging
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import ENERGY_RT
 
+_MARGIN_VEHICLES = 3200
+_MARGIN_STEPS = (1 / 8, 1 / 32, 1 / 128)
+
 
 def replay(bids: Floats, vehicles: Vehicles, market: Floats, terms: s.Terms) -> tuple[float, Floats]:
     """A day's profit under the dispatcher, and the draws [hour, vehicle]."""
-    fleet, trips = vehicles.fleet[0], vehicles.trips[0]
-    count = fleet.shape[1]
-    charged, history = np.zeros(count), np.zeros((HOURS + 1, count))
-    scratch = np.empty((charging.SCRATCH_ROWS, count))
-    record, ledger = np.empty(s.RECORD_SIZE), np.empty((HOURS, len(s.LEDGER)))
-    for hour in range(HOURS):
-        record[: s.BID_SIZE] = bids[hour]
-        s.deliver(fleet, trips, charged, hour, market[hour], terms.protect, np.empty(0), scratch, record)
-        s.settle(record, market[hour], terms, ledger[hour])
-        history[hour + 1] = charged
-    return float(ledger.sum()), np.diff(history, axis=0)
+    played = rehearse(bids, vehicles, market[None], terms)
+    return float(played.profits[0]), np.diff(played.charged_kwh[0], axis=0, prepend=0.0)
 
 
-def settled(bids: Floats, scenarios: Scenarios, vehicles: int, terms: s.Terms) -> float:
-    """The bids' mean profit on the scenarios' own vehicles and mean prices, without cohorts or recourse."""
-    scale = vehicles / scenarios.samples.fleet.shape[2]
-    market = np.zeros((HOURS, len(PRICE_COLUMNS)))
-    market[:, s.CAPACITY_PRICES] = np.tensordot(scenarios.price_probability, scenarios.capacity_prices, 1)
-    market[:, ENERGY_RT] = scenarios.price_probability @ scenarios.energy_prices
-    profits = []
-    for fleet, deployed in enumerate(scenarios.deployed):
-        market[:, s.DEPLOYMENTS] = deployed
-        profits.append(scale * replay(bids / scale, scenarios.samples.member(fleet), market, terms)[0])
-    return float(scenarios.fleet_probability @ profits)
+def settled(bids: Floats, known: Known, given: scenarios.Scenarios, samples: Vehicles) -> float:
+    """The bids' mean profit on sampled vehicles at the scenarios' mean prices, without cohorts or recourse."""
+    fleets, _, size = samples.fleet.shape
+    markets = np.zeros((fleets, HOURS, len(PRICE_COLUMNS)))
+    markets[:, :, s.CAPACITY_PRICES] = np.tensordot(given.price_probability, given.capacity_prices, 1)
+    markets[:, :, ENERGY_RT] = given.price_probability @ given.energy_prices
+    markets[:, :, s.DEPLOYMENTS] = np.resize(given.deployed, (fleets, HOURS, 3))
+    scale = known.settings.vehicles / size
+    return float(scale * rehearse(bids / scale, samples, markets, known.terms).profits.mean())
+
+
+def with_margin(bids: Floats, known: Known, given: scenarios.Scenarios, seed: int) -> Floats:
+    """For unprotected departures: the POPs moved, one hour at a time, while that pays in the simulator.
+
+    The model's POP follows each fleet and meets every target exactly. One schedule for all fleets needs room to spare.
+    """
+    count = max(_MARGIN_VEHICLES // known.settings.vehicles, 2)
+    samples = scenarios.typical_fleets(known, min(count, 64), seed)
+    best, profit = bids, settled(bids, known, given, samples)
+    for step in _MARGIN_STEPS:
+        for hour in reversed(range(HOURS)):
+            for change in (step, -step):
+                while True:
+                    trial = best.copy()
+                    least = trial[hour, s.UP] + trial[hour, s.SPIN]
+                    trial[hour, s.POP] = max(trial[hour, s.POP] + change * known.full_kw, least)
+                    if (earned := settled(trial, known, given, samples)) <= profit + 1e-9:
+                        break
+                    best, profit = trial, earned
+    return best
+
+
+def due_kw(known: Known) -> float:
+    """What the vehicles that are here must take in this hour to stay on course for their targets."""
+    assert known.present is not None
+    vehicles, charged = known.present.vehicles, known.present.charged_kwh
+    scratch = np.empty((charging.SCRATCH_ROWS, len(charged)))
+    return charging.limits(vehicles.fleet[0], vehicles.trips[0], charged, known.hour, True, scratch)[0]
 
 
 def wishes(draws: Floats, vehicles: Vehicles, protect: bool) -> Floats:

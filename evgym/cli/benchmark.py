@@ -14,17 +14,17 @@ from evgym.settings import parse_assignments
 def command(
     settings: dict[str, Any],
     env: o.Env = "regulation",
-    algo: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
+    algo: o.Algo = None,
     steps: o.Steps = None,
     hyper: o.Hyper = None,
     policies: Policies = None,
     episodes: o.Episodes = None,
-    seed: Annotated[int, typer.Option(help="The training seed, and the first episode's.")] = 0,
+    seed: Annotated[
+        int | None, typer.Option(help="The training seed and the first episode's; 0 by default.")
+    ] = None,
     jobs: o.Jobs = -1,
     out: o.Out = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the same command's run in --out.")
-    ] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
@@ -33,6 +33,13 @@ def command(
     from evgym.evaluation.entrants import enter
     from evgym.evaluation.runner import evaluate, prepare
     from evgym.training import train
+    from evgym.training.folder import read_run
+
+    if resume and out is not None:
+        earlier = read_run(out)
+        settings, algo = earlier["settings"] | settings, algo or earlier["algo"]
+        seed = earlier["seed"] if seed is None else seed
+    algo, seed = algo or "ppo", seed or 0
 
     # Whatever can be refused is refused before the training.
     simulation, _ = prepare(env, settings, episodes, seed, jobs)
@@ -47,7 +54,7 @@ def command(
 
     training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}
     training |= {"algo": algo, "steps": steps, "seed": seed, "resume": resume, "overwrite": overwrite}
-    with resumable("repeat the command with", out):
+    with resumable(f"evgym benchmark {env}", out):
         agent = train(env, out=out, hyperparameters=parse_assignments(hyper or []), progress=True, **training)
         entrants = {algo: agent, **rivals}
         results = evaluate(env, entrants, episodes=episodes, seed=seed, jobs=jobs, progress=True, **settings)

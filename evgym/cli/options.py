@@ -26,6 +26,7 @@ Out = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run left in --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps; by default the environment's tuned number.")]
+Algo = Annotated[str | None, typer.Option(help="ppo (the default) or sac.")]
 Hyper = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="A hyperparameter; repeatable.")]
 
 
@@ -53,7 +54,8 @@ def gather(
         name, equals, header = text.partition("=")
         if not equals:
             raise InputError(f'--column {text} is not of the form NAME=HEADER, such as energy_da="My price".')
-        settings.setdefault("columns", {})[name.strip()] = header
+        if isinstance(columns := settings.setdefault("columns", {}), dict):
+            columns[name.strip()] = header
     return settings
 
 

@@ -15,7 +15,7 @@ from evgym.settings import parse_assignments
 def command(
     settings: dict[str, Any],
     env: o.Env,
-    algo: Annotated[str | None, typer.Option(help="ppo (the default) or sac.")] = None,
+    algo: o.Algo = None,
     steps: o.Steps = None,
     out: o.Out = None,
     seed: Annotated[int | None, typer.Option(help="The run's seed; 0 by default.")] = None,

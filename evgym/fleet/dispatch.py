@@ -77,3 +77,16 @@ def as_wished(lo: Floats, hi: Floats, wishes: Floats, extra: float, charged: Flo
     for i in range(len(lo)):
         share = (wishes[i] + 1) / 2
         charged[i] += lo[i] + (hi[i] - lo[i]) * (keep * share + fill * (1 - share))
+
+
+@hot_kernel
+def narrow_to_wishes(lo: Floats, hi: Floats, wishes: Floats, extra: float) -> float:
+    """Wishes run from −1 (`lo`) to 1 (`hi`). They become the upper limits if they add up to more than
+    `extra`, and else the lower ones. Returns the `extra` that is left for `least_laxity_first`."""
+    wished = 0.0
+    for i in range(len(lo)):
+        wished += (hi[i] - lo[i]) * (wishes[i] + 1) / 2
+    limit = hi if wished > extra else lo
+    for i in range(len(lo)):
+        limit[i] = lo[i] + (hi[i] - lo[i]) * (wishes[i] + 1) / 2
+    return extra if wished > extra else extra - wished

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evgym.arrays import Floats, Ints, Seeds, hot_kernel
+from evgym.errors import notice
 from evgym.fleet import vehicles as v
 from evgym.fleet.mobility import Fleet
 from evgym.uncertainty.counter import bits, choice, normal, uniform
@@ -47,6 +48,11 @@ def distributions(fleet: Fleet, start_hour: int) -> Distributions:
         stay += 24 * (stay <= 0)
         # A typical stay belongs to the episode that holds its middle.
         arrival = (habit.arrival_hour + stay / 2 - start_hour) % 24 - stay / 2
+        if max(-arrival, arrival + stay - 24) > max(stay / 10, 1):
+            notice(
+                f"With start_hour={start_hour}, the episode's edge cuts short the stay from "
+                f"{habit.arrival_hour:g} h to {habit.departure_hour:g} h, and any trips outside it."
+            )
         shared = habit.departure_sd_hours * habit.correlation
         own = habit.departure_sd_hours * math.sqrt(1 - habit.correlation**2)
         times = (arrival, habit.arrival_sd_hours, arrival + stay, shared, own)

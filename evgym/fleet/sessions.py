@@ -44,7 +44,9 @@ def quietest_hour(table: SessionTable, chosen: Bools) -> int:
     return int(np.argmin(((departure - 1) // DAY - arrival // DAY).sum(axis=0)))
 
 
-def pool(table: SessionTable, chosen: Bools, fleet: Fleet, start_hour: int) -> Pool:
+def pool(
+    table: SessionTable, chosen: Bools, fleet: Fleet, start_hour: int, strongest_kw: float = np.inf
+) -> Pool:
     """The chosen sessions as stays within one episode each.
 
     A session that crosses an episode's edge is cut there, and its energy is shared among the pieces
@@ -53,6 +55,12 @@ def pool(table: SessionTable, chosen: Bools, fleet: Fleet, start_hour: int) -> P
     arrival = ((table.arrival + table.arrival_offset) / HOUR - start_hour)[chosen]
     length = ((table.departure - table.arrival) / HOUR)[chosen]
     max_kw = np.where(table.max_kw > 0, table.max_kw, fleet.charger_kw)[chosen]
+    if stronger := int((max_kw > strongest_kw).sum()):
+        notice(
+            f"{stronger} sessions have a charger over {strongest_kw:g} kW, the strongest in training, which sets "
+            "the scale of the bids. They charge at that."
+        )
+        max_kw = np.minimum(max_kw, strongest_kw)
     energy = np.minimum(table.energy_kwh[chosen], max_kw * length)
     if cut := int((energy < table.energy_kwh[chosen] * (1 - 1e-9)).sum()):
         lost = 1 - energy.sum() / table.energy_kwh[chosen].sum()

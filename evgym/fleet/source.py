@@ -63,7 +63,7 @@ class FleetSource:
         self.start_hour = sessions.quietest_hour(log, training) if start_hour is None else start_hour
         self.expected = Population(sessions.pool(log, training, fleet, self.start_hour))
         chosen = sessions.in_split(log, split, split_dates)
-        self._actual = Population(sessions.pool(log, chosen, fleet, self.start_hour))
+        self._actual = Population(sessions.pool(log, chosen, fleet, self.start_hour, self.expected.max_kw))
 
     def fill(self, vehicles: Vehicles, members: Ints, seeds: Seeds, weekend: Ints) -> None:
         """Draw the members' real fleets. `seeds` and `weekend` run parallel to `members`."""

@@ -1,7 +1,9 @@
 """A price table cut into episodes, each with the forecast that could have been made before it."""
 
 import datetime
+import functools
 import math
+import zoneinfo
 from collections.abc import Collection
 from typing import Any, Self
 
@@ -16,6 +18,7 @@ from evgym.uncertainty.split import DAY, Split, SplitDates, is_weekend, split_sp
 
 ENERGY_DA, ENERGY_RT, REG_UP, REG_DOWN, SPIN, NON_SPIN, UP_DEPLOYED, DOWN_DEPLOYED, SPIN_DEPLOYED = range(9)
 NEXT = "next"
+_zones = functools.cache(zoneinfo.available_timezones)
 
 
 class History:
@@ -49,7 +52,17 @@ class History:
         """[row, column], in the order of `PRICE_COLUMNS`; 0 for what is not used."""
         self.time: Ints = table.time[0] + HOUR * np.arange(rows + padding)
         self.offset: Ints = np.append(table.offset[:rows], np.full(padding, table.offset[rows - 1]))
+        if table.zone and table.zone in _zones():
+            zone = zoneinfo.ZoneInfo(table.zone)
+            later = (datetime.datetime.fromtimestamp(time, zone) for time in self.time[rows:].tolist())
+            self.offset[rows:] = [
+                (stamp.utcoffset() or datetime.timedelta()).total_seconds() for stamp in later
+            ]
         local = self.time + self.offset
+        if len(values) - rows > 48:
+            notice(
+                f"The prices' last {(len(values) - rows) // 24} days lack a column that is needed, and are left out."
+            )
 
         # A day starts at its first hour from `start_hour` on, which also serves when clocks skip that hour.
         day = (local - start_hour * HOUR) // DAY

@@ -245,3 +245,16 @@ def test_stable_baselines3_scores_a_baseline():
     mean, _ = evaluate_policy(make_policy("deterministic", envs), envs, n_eval_episodes=2)
     expected = np.mean([profit(env, make_policy("deterministic", env), seed) for seed in (0, 1)])
     assert mean == pytest.approx(expected / 100, abs=1e-5)
+
+
+def test_optimisers_beat_the_rule_without_protected_departures():
+    prices = flat_prices(energy_rt=[20, 18, 16, 17, 19, 22] + [45] * 18, reg_up=4, reg_down=3)
+    policies = ["rule", "deterministic", "stochastic:scenarios=3,cohorts=6"]
+    found = evaluate(ENV, policies, episodes=3, score=False, prices=prices, protect_departures=False)
+    assert min(found[name]["mean"] for name in policies[1:]) > 1.5 * found["rule"]["mean"] > 0
+
+
+def test_a_planner_earns_the_same_under_either_control():
+    envs = [gym.make(ENV, control=control, vehicles=20, **SMALL) for control in ("fleet", "vehicle")]
+    one, other = (profit(env, make_policy("deterministic", env), seed=0) for env in envs)
+    assert one == pytest.approx(other)

@@ -148,3 +148,11 @@ def test_reproduce_lotfi2024(capsys, tmp_path):
     falls = [row for row in found["rows"] if row["paper"] in (13.09, 9.76)]
     assert [row["agrees"] and row["ours"] > 0 for row in falls] == [True, True]
     assert (tmp_path / "runs/lotfi2024/report.html").exists()
+
+
+def test_a_resumed_benchmark_scores_in_the_world_that_it_trained_in(capsys, prices):
+    common = ["benchmark", "--out", "run", "--episodes", 1, "--jobs", 1, "--policy", "rule", "--json"]
+    first = ["--prices", prices, "--set=vehicles=3", "--steps=48", "--hyper=num_envs=2", "--seed=2"]
+    found = [json.loads(run(capsys, *common, *arguments).out) for arguments in (first, ["--resume"])]
+    assert found[1]["data"] == found[0]["data"] != {}
+    assert found[1]["policies"]["ppo"]["profits"] == found[0]["policies"]["ppo"]["profits"]

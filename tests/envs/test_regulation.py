@@ -6,6 +6,7 @@ from small_worlds import ENV, SMALL, bid, flat_prices, unit_market, with_cars
 
 from evgym import InputError
 from evgym.baselines import make_policy
+from evgym.envs.regulation import settlement
 from evgym.fleet import vehicles as v
 
 MARKET = {
@@ -122,14 +123,17 @@ def test_day_ahead_observations_and_bids_tell_nothing_of_the_fleet_or_the_prices
 
 
 def test_hour_ahead_tells_the_present_and_nothing_later():
-    env, hour = gym.make(ENV, gate="hour_ahead", fleet={"unplanned_departures": 0.5}, **SMALL), 7
+    env, hour = (
+        gym.make(ENV, gate="hour_ahead", control="vehicle", fleet={"unplanned_departures": 0.5}, **SMALL),
+        7,
+    )
     simulation = env.unwrapped.simulation
 
     def look(change):
         env.reset(seed=3)
         change(simulation.vehicles.fleet[0], simulation.markets[0])
         for _ in range(hour):
-            observation = env.step(np.full(4, -0.4))[0]
+            observation = env.step(np.full(104, -0.4))[0]
         return np.append(observation, make_policy("mpc", env, scenarios=2, cohorts=3).predict(observation)[0])
 
     def the_future(fleet, market):
@@ -187,3 +191,12 @@ def test_bad_settings_are_refused_by_name(settings, message):
 def test_too_large_a_batch_is_refused_before_it_is_built():
     with pytest.raises(InputError, match="over the limit of 50,000,000"):
         gym.make_vec(ENV, 51, vehicles=1_000_000)
+
+
+def test_the_schedule_holds_the_pop_that_a_bid_comes_to():
+    env = gym.make(ENV, vehicles=5000, **SMALL)
+    for policy in (make_policy("rule", env), make_policy("deterministic", env)):
+        play(env, lambda observation, policy=policy: policy.predict(observation)[0], seed=0)
+        simulation = env.unwrapped.simulation
+        applied_mwh = simulation.records[0, :, settlement.APPLIED_POP].sum() / 1000
+        assert sum(simulation.schedule(0)["pop_mw"]) == pytest.approx(applied_mwh, rel=0.25)

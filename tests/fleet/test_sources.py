@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -85,3 +87,20 @@ def test_a_split_without_sessions_is_refused():
         gym.make(
             ENV, sessions=log(("2024-01-01", 2, 3.0), ("2024-02-01", 2, 3.0)), split="validation", **SMALL
         )
+
+
+def test_no_charger_exceeds_the_scale_of_the_bids(caplog):
+    table = log(*((day, 3, 9.0) for day in pd.date_range("2024-01-01 18:00", periods=50)))
+    table = dataclasses.replace(table, max_kw=np.where(np.arange(50) < 40, 3.7, 22))
+    env = gym.make(ENV, sessions=table, split="test", **SMALL)
+    env.reset(seed=0)
+    assert env.unwrapped.simulation.vehicles.fleet[0, v.MAX_KW].max() == 3.7
+    assert "10 sessions have a charger over 3.7 kW" in caplog.text
+
+
+def test_a_start_hour_inside_the_usual_stay_is_noticed(caplog):
+    for name in ("home", "workplace", "paper"):
+        gym.make(ENV, fleet=name, **SMALL)
+    assert "cuts short" not in caplog.text
+    gym.make(ENV, fleet="paper", start_hour=18, **SMALL)
+    assert "cuts short the stay from 6 h to 6 h" in caplog.text

@@ -137,7 +137,7 @@ def test_resume_after_a_kill(tmp_path):
 
 def test_a_run_folder_is_never_overwritten_unasked(run):
     before = (run / "agent.npz").read_bytes()
-    (run / "notes.txt").write_text("mine")
+    (run / "logs/notes.txt").write_text("mine")
     with pytest.raises(InputError, match=r"--resume.*--overwrite"):
         train("regulation", steps=96, out=run, hyperparameters=TINY, **WORLD)
     with pytest.raises(InputError, match="vehicles=0"):
@@ -147,7 +147,7 @@ def test_a_run_folder_is_never_overwritten_unasked(run):
         train(ENV, steps=96, out=run, overwrite=True, hyperparameters=TINY, **WORLD).run["progress"]["steps"]
         == 96
     )
-    assert (run / "notes.txt").read_text() == "mine"
+    assert (run / "logs/notes.txt").read_text() == "mine"
 
 
 @pytest.mark.parametrize(
@@ -211,3 +211,14 @@ def test_resume_repairs_the_agent_and_names_a_damaged_checkpoint(run, trained):
 def test_an_agent_is_refused_where_it_does_not_fit(trained):
     with pytest.raises(InputError, match="does not fit this environment"):
         evaluate("regulation", [trained], gate="hour_ahead", **WORLD)
+
+
+def test_an_evaluation_tells_when_its_days_or_settings_are_not_what_they_seem(caplog):
+    world = {"prices": flat_prices(days=100, energy_rt=30), "vehicles": 5}
+    dates = {"split_dates": ["2024-04-01", "2024-04-05"]}
+    agent = train(ENV, steps=96, hyperparameters=TINY, **world, **dates)
+    evaluate(ENV, [agent], episodes=1, score=False, **world, **dates)
+    assert "The agent" not in caplog.text
+    evaluate(ENV, [agent], episodes=1, score=False, fleet="workplace", **world)
+    assert "trained or validated on 14 of the test split's 20 days" in caplog.text
+    assert "trained with another fleet" in caplog.text

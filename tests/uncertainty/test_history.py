@@ -98,3 +98,10 @@ def test_counter_draws_have_their_distributions():
     assert (np.mean(counts), np.var(counts)) == pytest.approx((2.5, 2.5), rel=0.06)
     # The first output of SplitMix64 from the seed 0.
     assert counter.bits(np.uint64(0), 0) == 0xE220A8397B1DCDAF
+
+
+def test_the_next_day_follows_a_clock_change():
+    time = TIME[TIME < "2024-03-10"]
+    table = read_prices(pd.DataFrame({"time": time, "energy_da": 30.0}))
+    found = History(table, Generator(), (), "all", None, 12)
+    assert found.stamps(found.days)[0] == "2024-03-10T12:00:00-05:00"

@@ -47,7 +47,9 @@ class Cases:
 
 
 def run(study: Study) -> Cases:
-    asked = {"fleet": "paper", "vehicles": 10_000} | study.settings | {"control": "fleet"}
+    asked: dict[str, Any] = {"fleet": "paper", "vehicles": 10_000} | study.settings | {"control": "fleet"}
+    if isinstance(asked["fleet"], dict):
+        asked["fleet"] = {"base": "paper"} | asked["fleet"]
     simulation, settings = prepare("regulation", asked, study.episodes, study.seed, study.jobs)
     days = study.episodes or (default_episodes(simulation) if study.full else 40)
     few = min(days, 5 * _SWEEP_DAYS if study.full else _SWEEP_DAYS)

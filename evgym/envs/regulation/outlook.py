@@ -16,6 +16,7 @@ _PRICES = (h.ENERGY_RT, h.REG_UP, h.REG_DOWN, h.SPIN)
 _MODEL_FLEET, _HOURLY, _PROFILES = 0, 4, 26
 DAY_AHEAD_SIZE = _PROFILES + len(_PRICES) * HOURS
 HOUR_AHEAD_SIZE = DAY_AHEAD_SIZE + 8
+VEHICLE_SIZE = 4
 HOURLY_SIZE = _PROFILES - _HOURLY
 _SINE = np.sin(np.arange(HOURS + 6) * np.pi / 12)
 _NONE = 1e300
@@ -174,3 +175,9 @@ def observe_present(
         for k in range(len(_PRICES)):
             error = markets[m, hour - 1, _PRICES[k]] - forecasts[m, hour - 1, _PRICES[k]] if hour else 0.0
             row[4 + k] = _squash(error / levels[m])
+        for i in range((out.shape[1] - HOUR_AHEAD_SIZE) // VEHICLE_SIZE):
+            here = 1.0 if fleet[v.ARRIVAL, i] <= hour < fleet[v.LEAVES, i] else 0.0
+            own = out[m, HOUR_AHEAD_SIZE + VEHICLE_SIZE * i :]
+            own[0], own[1] = here * scratch[charging.LO, i] / max_kw, here * scratch[charging.HI, i] / max_kw
+            own[2] = here * _squash(max(fleet[v.NEED_KWH, i] - charged[m, i], 0.0) / max_kw)
+            own[3] = here * _squash(fleet[v.DEPARTURE, i] - hour)

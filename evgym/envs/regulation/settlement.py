@@ -62,7 +62,7 @@ def deliver(
 ) -> None:
     """Carry out the bid at the head of `record`, charge the vehicles, and fill in the rest of the record.
 
-    Without `wishes` the dispatcher shares out the draw.
+    The dispatcher shares out whatever `wishes`, which may be empty, leave open.
     """
     lo, hi = charging.limits(fleet, trips, charged, hour, protect, scratch)
     prices = market[h.REG_UP], market[h.REG_DOWN], market[h.SPIN]
@@ -74,10 +74,11 @@ def deliver(
         limit = scratch[LO if draw <= lo else HI]
         for i in range(len(charged)):
             charged[i] += limit[i]
-    elif len(wishes):
-        dispatch.as_wished(scratch[LO], scratch[HI], wishes, draw - lo, charged)
     else:
-        charging.dispatch(fleet, hour, draw - lo, scratch, charged)
+        extra = draw - lo
+        if len(wishes):
+            extra = dispatch.narrow_to_wishes(scratch[LO], scratch[HI], wishes, extra)
+        charging.dispatch(fleet, hour, extra, scratch, charged)
     record[APPLIED_POP], record[BACKED_UP], record[BACKED_DOWN], record[BACKED_SPIN] = pop, up, down, spin
     record[DRAW], record[TOTAL_LO], record[TOTAL_HI] = draw, lo, hi
     record[OWED] = 0.0 if protect else charging.owed(fleet, trips, charged, hour)

@@ -10,6 +10,7 @@ from evgym.data.tables import DEPLOYED, PRICE_COLUMNS
 from evgym.envs.regulation import outlook
 from evgym.envs.regulation import settlement as s
 from evgym.envs.regulation.knowledge import Future, Known, Present
+from evgym.envs.regulation.rehearsal import rehearse
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import Simulation
 from evgym.fleet import charging, model
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PRODUCTS = ("reg_up", "reg_down", "spin")
+_SAMPLE = 2000
 
 
 class Regulation(Simulation):
@@ -47,6 +49,8 @@ class Regulation(Simulation):
         self.action_size = s.BID_SIZE + count * (settings.control == "vehicle")
         self._hour_ahead = settings.gate == "hour_ahead"
         self.observation_size = outlook.HOUR_AHEAD_SIZE if self._hour_ahead else outlook.DAY_AHEAD_SIZE
+        if self._hour_ahead and settings.control == "vehicle":
+            self.observation_size += outlook.VEHICLE_SIZE * count
 
         self.source = settings.fleet_source()
         self.history = settings.history(_PRODUCTS + DEPLOYED, self.source.start_hour)
@@ -145,10 +149,17 @@ class Regulation(Simulation):
         return fleet[v.STORED_KWH] + self.settings.fleet.efficiency * metered
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
+        """The capacity is as offered. The POP is the one that the bid comes to: a bid may ask for none, or for
+        all that there is. A day ahead, that is in the average fleet under the forecast calls."""
         hours = self.clock[member]
-        bids_mw = self.records[member, :hours, : s.BID_SIZE].T / 1000
-        # An action may ask for more than all chargers give, as `rule` does to mean "all that there is".
-        bids_mw[s.POP] = np.minimum(bids_mw[s.POP], self.max_kw * self.settings.vehicles / 1000)
+        records = self.records[member, :hours]
+        bids_mw, pop_kw = records[:, : s.BID_SIZE].T / 1000, records[:, s.APPLIED_POP]
+        if not self._hour_ahead:
+            sample = self.source.expected.scenarios(1, _SAMPLE, int(self.weekend[member]))
+            scale = self.settings.vehicles / _SAMPLE
+            played = rehearse(records[:, : s.BID_SIZE] / scale, sample, self.forecasts[[member]], self.terms)
+            pop_kw = scale * played.records[0, :, s.APPLIED_POP]
+        bids_mw[s.POP] = np.maximum(pop_kw / 1000, bids_mw[s.UP] + bids_mw[s.SPIN])
         names = ("pop_mw", "reg_up_mw", "reg_down_mw", "spin_mw")
         columns: dict[str, Sequence[Any]] = {"time": self.history.stamps(self.day[member])[:hours]}
         return columns | dict(zip(names, bids_mw.tolist(), strict=True))
