@@ -27,7 +27,7 @@ def best_draws(
     hours = first_hour + np.flatnonzero(limits[CONNECTED, first_hour:] > 0)
     jumps_mw = np.full((len(hours), max(len(own.price) for own in steps)), np.inf)
     price = np.zeros_like(jumps_mw)
-    for row, own in enumerate(steps[hour] for hour in hours):
+    for row, own in enumerate(steps[hour] for hour in hours.tolist()):
         jumps_mw[row, : len(own.price) - 1], price[row, : len(own.price)] = own.low_mw[1:], own.price
     (energy, up, down), connected = award_mw[hours].T, limits[CONNECTED, hours]
     kinks = up, connected - down, energy - terms.band_mw, energy + terms.band_mw

@@ -29,7 +29,7 @@ class Driver:
             return s.encode_deviation(0.0, terms)
         untraced = (limits[fleets.CONNECTED] > 0) & ~np.isin(hours, list(self._steps))
         self._trace(present, (hours == hour) | (hours > hour) & untraced)
-        steps = [self._steps.get(later, Steps.flat(0.0, 0.0)) for later in hours]
+        steps = [self._steps.get(later, Steps.flat(0.0, 0.0)) for later in range(len(hours))]
         draw_mw = best_draws(terms, limits, present.award_mw, steps, _GRID_POINTS, hour, present.charged_mwh)
         return s.encode_deviation(draw_mw[hour] - present.award_mw[hour, 0], terms)
 

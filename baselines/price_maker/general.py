@@ -50,8 +50,11 @@ def solve_general(
     def follow(
         solver: Solver, shift: sparse.csr_array, leader: cp.Expression, most: Floats, at: Floats
     ) -> Optimality:
-        arrays = solver.row_lower, solver.row_upper, solver.lower, solver.upper
-        follower = Follower(solver.cost.copy(), solver.matrix, *(a.copy() for a in arrays), row_shift=shift)
+        arrays = {
+            name: getattr(solver, name).copy()
+            for name in ("cost", "row_lower", "row_upper", "lower", "upper")
+        }
+        follower = Follower(matrix=solver.matrix, row_shift=shift, **arrays)
         system = Optimality(follower, leader, (0, most))
         largest_mw = 2 * (outlook.day.forecast.load_mw.sum(axis=1).max() + world.system.units.max_mw.sum())
         conditions = system.complementarity((-_DUAL_REACH * span, _DUAL_REACH * span), slack_cap=largest_mw)

@@ -118,10 +118,9 @@ class Outlook:
             ]
             for scenario, response in enumerate(real_time)
         ]
-        return Problem(
-            *(profiles[0].terms[index], alpha, self.world.connected_mw[index]),
-            *([response.cells for response in day_ahead], probability, steps, limits, self.probability),
-        )
+        terms, connected_mw = profiles[0].terms[index], self.world.connected_mw[index]
+        cells = [response.cells for response in day_ahead]
+        return Problem(terms, alpha, connected_mw, cells, probability, steps, limits, self.probability)
 
     def at_fixed_prices(self, alpha: float) -> Problem:
         """The only aggregator's problem, if prices stayed where they are without it."""

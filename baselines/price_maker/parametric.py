@@ -96,7 +96,10 @@ class Cells:
     def inside(self, award_mw: Floats) -> list[Floats]:
         """For each cell that the awards touch, the same awards moved just inside it."""
         costs = self.costs(award_mw)
-        return [self._toward_centre(cell, award_mw) for cell in np.flatnonzero(costs > costs.max() - 1e-4)]
+        return [
+            self._toward_centre(cell, award_mw)
+            for cell in np.flatnonzero(costs > costs.max() - 1e-4).tolist()
+        ]
 
     @functools.cached_property
     def inner_corners_mw(self) -> Floats:

@@ -28,9 +28,9 @@ def polish(problem: Problem, best: Strategy) -> Strategy:
             outcomes = profits + money - money[0]
             # The present tail's weights overstate any choice's CVaR, so few need the exact figure.
             hopeful = np.r_[0, np.argsort(-outcomes @ problem.tail_weights(profits))[:8]]
-            choice = max(
-                hopeful, key=lambda k, rows=outcomes: cvar(rows[k], problem.alpha, problem.probability)
-            )
+            choice = hopeful[
+                np.argmax([cvar(row, problem.alpha, problem.probability) for row in outcomes[hopeful]])
+            ]
             award_mw[hour], profits = choices_mw[choice], outcomes[choice]
         if cvar(profits, problem.alpha, problem.probability) <= best.value + 1e-4 * abs(best.value):
             break

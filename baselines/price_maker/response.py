@@ -73,7 +73,7 @@ class RealTimeResponse:
         slack = (self.least_mw > floor_mw + 1e-7) | (floor_mw <= units.min_mw)
         slack &= (self.most_mw < ceiling_mw - 1e-7) | (ceiling_mw >= units.max_mw)
         unmoved = day_ahead.most_mw - day_ahead.least_mw < 1e-7
-        return day_ahead.exact & (slack | unmoved | ~conditions.units_available).all(axis=1)
+        return day_ahead.exact & np.all(slack | unmoved | ~conditions.units_available, axis=1)
 
 
 def real_time_response(

@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from typing import Any
 
 import gymnasium as gym
 
@@ -9,7 +10,7 @@ _STEPS = 48
 
 
 def measure(bench: Bench) -> Iterator[Measurement]:
-    cases = (
+    cases: tuple[tuple[str, dict[str, Any], int | None], ...] = (
         ("six buses", {}, 50),
         ("118 buses", {"network": "ieee118"}, 2),
         ("six buses, 10 operator scenarios", {"operator_scenarios": 10}, None),

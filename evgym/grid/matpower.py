@@ -156,7 +156,7 @@ def _table(code: str, field: str) -> Floats:
     return table
 
 
-def _refuse(faulty: np.ndarray, field: str, fault: str) -> None:
+def _refuse(faulty: np.ndarray | np.bool_, field: str, fault: str) -> None:
     if faulty.any():
         raise InputError(f"row {faulty.argmax() + 1} of mpc.{field} {fault}.")
 

@@ -59,8 +59,8 @@ def cases(study: Study, settings: dict[str, Any], draws: int, keep: int) -> Part
         real_time = outlook.trace_real_time(outlook.plain_schedule_mw())
         problem = outlook.problem(0, _ALPHA, [outlook.alone()], [day_ahead], real_time)
         for alpha in (_ALPHA, *_TABLE_VII):
-            # With a low α most scenarios are in the tail, and the last per cent of the proof takes minutes.
-            effort = Effort(0.01 if keep * (1 - alpha) <= 40 else 0.02, time_limit=240.0)
+            # With a low α most scenarios are in the tail, and a closer proof would take many minutes.
+            effort = Effort(0.01 if keep * (1 - alpha) <= 40 else 0.06, time_limit=240.0)
             plans[alpha] = solve_whole(replace(problem, alpha=alpha), effort)
             bar.update()
     by_alpha = {alpha: _settle(outlook, own.award_mw, own.draw_mw) for alpha, (own, _) in plans.items()}
@@ -98,7 +98,7 @@ def _settle(outlook: Outlook, award_mw: Floats, draw_mw: Floats) -> Result:
         delivered_mwh=probability @ draw_mw.sum(axis=1),
         load_cost=(load_mw * price).sum() / load_mw.sum(),
         price=price.mean(),
-        system_cost=probability @ settled.system_cost + unbacked_cost,
+        system_cost=float(probability @ settled.system_cost) + unbacked_cost,
     )
 
 
@@ -156,8 +156,8 @@ def _case_3(by_alpha: dict[float, Result]) -> list[Finding]:
         paper = [figures[column] for figures in _TABLE_VII.values()]
         ours = [getattr(by_alpha[alpha], field) for alpha in _TABLE_VII]
         findings += [
-            near(f"Table VII: {name} at α = {alpha:g}, $", *pair)
-            for alpha, *pair in zip(_TABLE_VII, paper, ours, strict=True)
+            near(f"Table VII: {name} at α = {alpha:g}, $", printed, found)
+            for alpha, printed, found in zip(_TABLE_VII, paper, ours, strict=True)
         ]
         falls = [f"{1 - series[-1] / series[0]:.1%}" for series in (paper, ours)]
         note = "Is it lower at α = 0.99 than at 0?"

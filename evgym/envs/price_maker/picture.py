@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
 
-from evgym.arrays import Floats
+from evgym.arrays import Bools, Floats
 from evgym.envs import plotting
 from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker.episode import Episode
@@ -25,8 +25,8 @@ _MOST_LABELLED_BUSES = 15
 
 
 def draw(episode: Episode, figure: Figure) -> None:
-    top, bottom = figure.subfigures(2, height_ratios=(1, 1.1))
-    power, prices = plotting.hour_axes(bottom, 2, fleets.START_HOUR)  # type: ignore[arg-type]
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1, 1.1))[:, 0]
+    power, prices = plotting.hour_axes(bottom, 2, fleets.START_HOUR)
     hours = episode.world.hours
     delivered = max(episode.steps_taken - hours, 0)
     _draw_network(episode, top.subplots(), delivered)
@@ -77,51 +77,8 @@ def _draw_network(episode: Episode, axis: Axes, delivered: int) -> None:
         )
         flow_mw, price = schedule.flow_mw[hour], schedule.nodal_price[hour]
 
-    place, small = _layout(network), network.buses <= _MOST_LABELLED_BUSES
-    for line, flow in enumerate(flow_mw):
-        start, end = place[[network.from_bus[line], network.to_bus[line]][:: 1 if flow >= 0 else -1]]
-        colour = plotting.UP if abs(flow) > network.limit_mw[line] - 1e-6 else "0.55"
-        width = 0.6 + 3.5 * abs(flow) / max(np.abs(flow_mw).max(), 1e-9)
-        axis.plot(
-            *np.c_[start, end], color=colour, linewidth=width, linestyle="-" if in_service[line] else ":"
-        )
-        if small:
-            text = f"{abs(flow):.0f} MW" if in_service[line] else "out"
-            axis.text(
-                *(start + end) / 2,
-                text,
-                ha="center",
-                va="center",
-                fontsize=7,
-                bbox={"fc": "white", "lw": 0, "pad": 1},
-            )
-        if small and abs(flow) > 0.5:
-            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 16}
-            axis.annotate("", start + 0.82 * (end - start), start + 0.8 * (end - start), arrowprops=arrow)
-    middle, reach = (price.max() + price.min()) / 2, max(np.ptp(price) / 2, 1.0)
-    buses = axis.scatter(
-        *place.T,
-        c=price,
-        s=260 if small else 22,
-        cmap="YlOrBr",
-        vmin=middle - reach,
-        vmax=middle + 1.4 * reach,
-        edgecolors="black",
-        linewidths=0.6,
-        zorder=3,
-    )
-    axis.scatter(
-        *place[world.system.fleet_bus],
-        s=520 if small else 150,
-        c="none",
-        edgecolors=plotting.SPIN,
-        linewidths=2,
-        zorder=3,
-    )
-    for bus in range(network.buses if small else 0):
-        axis.annotate(str(network.bus_ids[bus]), place[bus], ha="center", va="center", fontsize=9, zorder=4)
-        axis.annotate(f"{price[bus]:.1f}", place[bus], (13, 9), textcoords="offset points", fontsize=8)
-    axis.figure.colorbar(buses, ax=axis, label=plotting.per_mwh("USD"))
+    _draw_lines(axis, network, flow_mw, in_service)
+    _draw_buses(axis, network, price, world.system.fleet_bus)
     clock = (fleets.START_HOUR + hour) % 24
     axis.set_title(f"{network.name} at {clock:02d}:00, {stage}", parse_math=False)
     axis.set_xlabel(
@@ -130,6 +87,38 @@ def _draw_network(episode: Episode, axis: Axes, delivered: int) -> None:
     )
     axis.set(xticks=[], yticks=[], frame_on=False)
     axis.margins(0.07, 0.14)
+
+
+def _draw_lines(axis: Axes, network: Network, flow_mw: Floats, in_service: Bools) -> None:
+    place, box = _layout(network), {"facecolor": "white", "linewidth": 0, "pad": 1}
+    for line, flow in enumerate(flow_mw):
+        start, end = place[[network.from_bus[line], network.to_bus[line]][:: 1 if flow >= 0 else -1]]
+        colour = plotting.UP if abs(flow) > network.limit_mw[line] - 1e-6 else "0.55"
+        width, style = (
+            0.6 + 3.5 * abs(flow) / max(np.abs(flow_mw).max(), 1e-9),
+            "-" if in_service[line] else ":",
+        )
+        axis.plot(*np.c_[start, end], color=colour, linewidth=width, linestyle=style)
+        if network.buses <= _MOST_LABELLED_BUSES:
+            text = f"{abs(flow):.0f} MW" if in_service[line] else "out"
+            axis.annotate(text, (start + end) / 2, ha="center", va="center", fontsize=7, bbox=box)
+            if abs(flow) > 0.5:
+                arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 16}
+                axis.annotate("", start + 0.82 * (end - start), start + 0.8 * (end - start), arrowprops=arrow)
+
+
+def _draw_buses(axis: Axes, network: Network, price: Floats, fleet_bus: int) -> None:
+    place, labelled = _layout(network), network.buses <= _MOST_LABELLED_BUSES
+    x, y, size = place[:, 0], place[:, 1], 260 if labelled else 22
+    buses = axis.scatter(x, y, size, price, cmap="YlOrBr", edgecolors="black", linewidths=0.6, zorder=3)
+    middle, reach = (price.max() + price.min()) / 2, max(np.ptp(price) / 2, 1.0)
+    buses.set_clim(middle - reach, middle + 1.4 * reach)
+    axis.figure.colorbar(buses, ax=axis, label=plotting.per_mwh("USD"))
+    ring = 1.6 * size + 110
+    axis.scatter(x[fleet_bus], y[fleet_bus], ring, "none", edgecolors=plotting.SPIN, linewidths=2, zorder=3)
+    for bus in range(network.buses if labelled else 0):
+        axis.annotate(str(network.bus_ids[bus]), place[bus], ha="center", va="center", fontsize=9, zorder=4)
+        axis.annotate(f"{price[bus]:.1f}", place[bus], (13, 9), textcoords="offset points", fontsize=8)
 
 
 @functools.lru_cache(maxsize=2)

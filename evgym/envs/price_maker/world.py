@@ -157,7 +157,7 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
     if settings.regulation_share is not None:
         system = replace(system, regulation_share=settings.regulation_share)
 
-    rows = (settings.aggregator - 1 + np.arange(aggregators)) % 3
+    rows = [(settings.aggregator - 1 + turn) % 3 for turn in range(aggregators)]
     players = tuple(fleets.Aggregator.from_paper(row, settings.vehicles) for row in rows)
     expected = np.array(
         [fleets.limits(own.draw(256, settings.fleet_error, 0)).mean(axis=0) for own in players]
