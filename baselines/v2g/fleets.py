@@ -42,7 +42,8 @@ def merged(
     A sum can do all that its members can, so it never loses. With a cohort for each vehicle, their order is kept.
     """
     cap, out, floor, ceiling = (part[hour:] for part in envelope(vehicles, rules))
-    floor, ceiling, least, most = floor - gained, ceiling - gained, 0.0, 0.0
+    floor, ceiling = floor - gained, ceiling - gained
+    least = most = np.zeros(cap.shape[1])
     # Cutting each envelope to what can be reached changes nothing for its vehicle, but keeps the sums honest.
     for t in range(len(cap)):
         most = ceiling[t] = np.where(cap[t] > 0, np.minimum(ceiling[t], most + cap[t]), most)

@@ -97,7 +97,7 @@ class Model:
             cp.sum(self.backed, axis=1) <= self.headroom,
             self.backed == self.reserves if offering.balanced else self.backed <= self.reserves,
         ]
-        if (slots := answered.any(axis=1)).any():
+        if (slots := answered.sum(axis=1) > 0).any():
             self.constraints += batteries.can_take(-self.base, slots)
 
     @property

@@ -2,17 +2,18 @@
 
 import time
 from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
 
 from evgym.arrays import Floats
 from evgym.baselines import risk
-from evgym.baselines.base import Baseline, Budget, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.base import Baseline
 from evgym.baselines.expressions import value
 from evgym.baselines.plan import Plan
 from evgym.baselines.v2g import fleets, replay, robust, scenarios
+from evgym.baselines.v2g import options as o
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.offering import sides_and_limits
 from evgym.envs.v2g import actions
@@ -21,44 +22,6 @@ from evgym.envs.v2g.knowledge import Future, Known
 from evgym.fleet.bidirectional import on_arrival
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.tail import cvar
-
-# Of the expected fleet, which is one scenario and so can afford more.
-_EXPECTED_COHORTS = 20
-
-
-class ForecastOptions(ScenarioOptions):
-    cohorts: PositiveInt = _EXPECTED_COHORTS
-    """Groups of like vehicles."""
-    time_limit: PositiveFloat | None = 30.0
-    """Seconds for each solve."""
-
-
-class TwoStageOptions(ForecastOptions):
-    scenarios: PositiveInt = 12
-    """Past days' prices, each with a fleet and calls. Each meets the real-time spreads of up to 28 days."""
-    cohorts: PositiveInt = 8
-    """Groups of like vehicles in each fleet."""
-
-
-class StochasticOptions(TwoStageOptions):
-    values: bool = False
-    """Whether to work out `plan.vss` and `plan.evpi`, which doubles the time."""
-
-
-class CvarOptions(TwoStageOptions, RiskOptions):
-    pass
-
-
-class RobustOptions(ForecastOptions):
-    budget: Budget = 0.5
-    """The share of the uncertain terms that may take their worst value."""
-
-
-class OracleOptions(SolverOptions):
-    cohorts: PositiveInt = 1000
-    """A larger fleet is merged into this many groups. The bound stays true, but is no longer reached."""
-    time_limit: PositiveFloat | None = 30.0
-    """Seconds for each solve."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +68,7 @@ class Rule(Trader):
 class Deterministic(Trader):
     """Offers as if the forecast were the truth, and plans delivery once the day-ahead prices are out."""
 
-    options_class = ForecastOptions
+    options_class = o.ForecastOptions
     _planned_at: int | None = None
 
     def begin(self, known: Known) -> None:
@@ -143,10 +106,10 @@ class Deterministic(Trader):
 
     @property
     def _expected_cohorts(self) -> int:
-        return _EXPECTED_COHORTS if isinstance(self.options, TwoStageOptions) else self.options.cohorts
+        return o.EXPECTED_COHORTS if isinstance(self.options, o.TwoStageOptions) else self.options.cohorts
 
     @property
-    def _solver(self) -> dict:
+    def _solver(self) -> dict[str, Any]:
         return {"solver": self.options.solver, "time_limit": self.options.time_limit}
 
     def _solved(self, known: Known, cases: Scenarios, offering: Offering) -> tuple[Model, Plan]:
@@ -157,7 +120,7 @@ class Deterministic(Trader):
 class Stochastic(Deterministic):
     """Offers for the best mean profit over prices, fleets and calls, and delivers as `deterministic` does."""
 
-    options_class = StochasticOptions
+    options_class: ClassVar[type[o.TwoStageOptions]] = o.StochasticOptions
 
     def scenarios(self, known: Known) -> tuple[Scenarios, Vehicles]:
         return scenarios.sampled(known, self.options.scenarios, self.options.cohorts, self.options.seed)
@@ -178,7 +141,7 @@ class Stochastic(Deterministic):
 class Cvar(Stochastic):
     """Maximises mean + beta·CVaR over the same scenarios."""
 
-    options_class = CvarOptions
+    options_class = o.CvarOptions
 
     def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
         settled = cp.Variable(len(model.scenarios.fleets))
@@ -189,7 +152,7 @@ class Cvar(Stochastic):
 class Robust(Deterministic):
     """Maximises the worst profit while a budget of prices, and the plugged power, go wrong."""
 
-    options_class = RobustOptions
+    options_class = o.RobustOptions
 
     def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
         return robust.worst_case(known, model, self.options.budget, self.options.seed)
@@ -198,7 +161,7 @@ class Robust(Deterministic):
 class Mpc(Stochastic):
     """Offers as `stochastic` does, and plans delivery again each hour, from the vehicles that have come."""
 
-    options_class = TwoStageOptions
+    options_class = o.TwoStageOptions
 
     def power(self, known: Known) -> float:
         self._planned_at = None
@@ -208,7 +171,7 @@ class Mpc(Stochastic):
 class Oracle(Trader):
     """Knows the day's prices, calls and vehicles, and moves each vehicle as it likes."""
 
-    options_class = OracleOptions
+    options_class = o.OracleOptions
     sees_future = True
     scored_with = {"control": "vehicle"}  # noqa: RUF012
     future: Future

@@ -4,7 +4,8 @@ import numpy as np
 
 from evgym.arrays import Floats, Ints, kernel
 from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.simulation import MODEL_VEHICLES, V2G
+from evgym.envs.v2g.simulation import V2G
+from evgym.fleet.model import MODEL_VEHICLES
 from evgym.fleet.vehicles import HOURS
 
 # Per MWh. A real-time spread counts up to the day-ahead price plus this.
@@ -22,7 +23,8 @@ def reward(simulation: V2G) -> Floats:
     profit = np.empty(simulation.size)
     _shaped(
         *(simulation.clock, simulation.records, simulation.model_records, simulation.markets),
-        *(simulation.forecasts, simulation.plugged, simulation.weekend, simulation.levels, *simulation.terms),
+        *(simulation.forecasts, simulation.plugged, simulation.weekend, simulation.levels),
+        *simulation.terms,
         *(simulation.rules.efficiency**2, fixed_energy, settings.vehicles, profit),
     )
     return 50 * profit

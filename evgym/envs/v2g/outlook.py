@@ -14,6 +14,7 @@ from evgym.fleet.vehicles import HOURS
 _FLEET, _SOLD, _HOURLY, _PROFILES = 1, 6, 12, 30
 HOURLY_SIZE, PROFILE_COUNT = _PROFILES - _HOURLY, 2
 SIZE = _PROFILES + PROFILE_COUNT * HOURS
+VEHICLE_SIZE = 4
 
 
 @kernel
@@ -108,6 +109,17 @@ def _show_fleet(
 
 
 @hot_kernel
+def _show_vehicles(fleet: Floats, gained: Floats, hour: int, scratch: Floats, out: Floats32) -> None:
+    """After `limits`, if `out` has room for them: each vehicle that is here."""
+    for i in range(len(out) // VEHICLE_SIZE):
+        if fleet[v.ARRIVAL, i] <= hour < fleet[v.LEAVES, i]:
+            first, max_kw = VEHICLE_SIZE * i, fleet[v.MAX_KW, i]
+            out[first], out[first + 1] = scratch[b.LO, i] / max_kw, scratch[b.HI, i] / max_kw
+            out[first + 2] = _squash((fleet[v.NEED_KWH, i] - gained[i]) / max_kw)
+            out[first + 3] = _squash(fleet[v.DEPARTURE, i] - hour)
+
+
+@hot_kernel
 def observe(
     clock: Ints,
     weekend: Ints,
@@ -133,7 +145,7 @@ def observe(
     rules, full_kw = b.Rules(efficiency, min_soc, min_connection_hours), max_kw * fleets.shape[2]
     for m in range(len(clock)):
         hour, row = clock[m] % HOURS, out[m]
-        for k in range(SIZE):
+        for k in range(len(row)):
             row[k] = 0.0
         if clock[m] == 2 * HOURS:
             continue
@@ -151,6 +163,7 @@ def observe(
             row[0], row[_SOLD], row[_SOLD + 1] = 1.0, np.cbrt(position), reserve
             row[_SOLD + 2] = _squash(4 * (most - position - reserve))
             row[_SOLD + 3], row[_SOLD + 4] = _squash(bought), _squash(2 * (needed - bought))
+            _show_vehicles(fleet, so_far, hour, scratch, row[SIZE:])
             if hour > 0:
                 spread = markets[m, hour - 1, s.REAL_TIME] - markets[m, hour - 1, s.DAY_AHEAD]
                 row[_SOLD + 5] = _squash(spread / levels[m])

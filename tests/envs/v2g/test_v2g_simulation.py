@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from made_up_markets import energy, price_table, session_table
-from v2g_days import follow, make
+from v2g_days import car, follow, make, market, staged
 
 from evgym import InputError
 from evgym.baselines import make_policy
@@ -16,7 +16,7 @@ from evgym.training.shaping.v2g import reward
 def test_nothing_is_seen_before_its_time(step):
     seen, hour = [], max(step - 24, 0)
     for changed in (False, True):
-        env = make(vehicles=30, fleet={"unplanned_departures": 0.5})
+        env = make(vehicles=30, fleet={"unplanned_departures": 0.5}, control="vehicle")
         simulation = env.unwrapped.simulation
         env.reset(seed=0)
         day, cars = simulation.markets[0], simulation.vehicles.fleet[0]
@@ -27,7 +27,7 @@ def test_nothing_is_seen_before_its_time(step):
             cars[v.LEAVES] = np.where(cars[v.LEAVES] > hour, cars[v.DEPARTURE], cars[v.LEAVES])
             if step < 24:
                 day[:, : s.PRICES] *= 2
-        observations = [env.step(np.full(4, -0.3))[0] for _ in range(step)]
+        observations = [env.step(np.full(34, -0.3))[0] for _ in range(step)]
         seen.append(pickle.dumps((observations, simulation.known(0))))
     assert seen[0] == seen[1]
 
@@ -40,6 +40,12 @@ def test_day_ahead_prices_are_revealed_after_the_last_offer():
         env.unwrapped.simulation.markets[0, 10, s.DAY_AHEAD] += rise
         seen.append([env.step(np.zeros(4))[0] for _ in range(24)][-1])
     assert not np.array_equal(*seen)
+
+
+def test_vehicles_that_can_be_steered_are_shown():
+    env = staged([car(0, 8, need=30), car(0.5, 8, need=30)], market(), control="vehicle")
+    observation = [env.step(np.zeros(6))[0] for _ in range(24)][-1]
+    assert observation[-8:] == pytest.approx([-1, 1, 3 / 2, 8 / 3, 0, 0, 0, 0])
 
 
 def test_the_default_fleet_drives_as_in_the_paper():
