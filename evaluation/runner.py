@@ -36,7 +36,8 @@ def evaluate(
     an environment, whose own settings are used without its wrappers. A policy is a baseline such as
     "cvar:alpha=0.9,beta=2", a run folder, "module:function", a function of the observation, or anything
     with `predict`. A mapping gives them names. `score` also plays `rule` and `oracle`, which set its scale.
-    `jobs` is the number of processes, or -1 for one per core; it changes no profit, unless a policy draws random numbers or remembers earlier episodes.
+    `jobs` is the number of processes, or -1 for one per core; it changes no profit,
+    unless a policy draws random numbers or remembers earlier episodes.
     """
     simulation, settings = prepare(env, settings, episodes, seed, jobs)
     shown = _entrants(policies, simulation)

@@ -30,7 +30,8 @@ def build_model(hyper: Hyperparameters, env: BatchEnv, seed: int) -> BaseAlgorit
         policy["optimizer_kwargs"]["eps"] = 1e-5
         own["n_steps"] = hyper.n_steps or env.simulation.steps
         rollout = own["n_steps"] * env.num_envs
-        own["batch_size"] = rollout // max(round(rollout / hyper.batch_size), 1)
+        sizes = (size for size in range(2, rollout + 1) if rollout % size == 0)
+        own["batch_size"] = min(sizes, key=lambda size: abs(size - hyper.batch_size))
         return PPO("MlpPolicy", env, **shared, **own)
     return SAC("MlpPolicy", env, **shared, **own)
 
