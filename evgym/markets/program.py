@@ -161,9 +161,13 @@ class Solver:
         elif self._basis is not None:
             highs.setBasis(self._basis)
         highs.run()
-        status = highs.getModelStatus()
         if mixed:
             highs.setOptionValue("time_limit", math.inf)
+        elif highs.getModelStatus() != _Status.kOptimal and self._basis is not None:
+            # Outages can leave the fixed basis so far away that rounding defeats the warm start.
+            self._pass_model()
+            highs.run()
+        status = highs.getModelStatus()
         if status != _Status.kOptimal:
             found = mixed and highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
             if status != _Status.kTimeLimit or not found:
