@@ -8,7 +8,7 @@ from evgym.evaluation import evaluate
 from evgym.evaluation.frontier import frontier
 
 SMALL = {"vehicles": 8, "generator": {"years": 1}}
-FLAGS = ["--set", "vehicles=8", "--set", "generator.years=1", "--jobs", 1]
+FLAGS = ["--set", "vehicles=8", "--set", "generator.years=1", "--set", "repricing=false", "--jobs", 1]
 
 
 @pytest.mark.parametrize(
@@ -44,9 +44,9 @@ def test_an_alpha_sweep_scores_each_point_at_its_own_alpha(tmp_path, capsys):
     ]
     found = json.loads(run(capsys, "frontier", "retail", *FLAGS, *sweep, "--json", "--out", tmp_path).out)
     for point, worst in zip(found["points"], (2, 1), strict=True):
-        profits = evaluate("retail", point["policy"], episodes=4, score=False, **SMALL)[point["policy"]][
-            "profits"
-        ]
+        profits = evaluate("retail", point["policy"], episodes=4, score=False, repricing=False, **SMALL)[
+            point["policy"]
+        ]["profits"]
         assert point["realised"]["profits"] == profits
         assert point["realised"]["cvar"] == pytest.approx(np.mean(sorted(profits)[:worst]))
     assert "data:image/png" in (tmp_path / "report.html").read_text()
