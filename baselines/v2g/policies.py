@@ -48,10 +48,10 @@ class Trader(Baseline):
         return np.append(action, self.wishes(known)) if known.by_vehicle else action
 
     def power(self, known: Known) -> float:
-        return -known.full_kw
+        return -np.inf
 
     def wishes(self, known: Known) -> Floats:
-        # A plan over cohorts of imagined vehicles says nothing of real ones: share pro rata.
+        # A plan over cohorts of imagined vehicles says nothing of real ones: leave them to the dispatcher.
         return np.zeros(known.vehicles)
 
 
@@ -180,10 +180,14 @@ class Oracle(Trader):
         began, options = time.perf_counter(), self.options
         vehicles, market, exact = self.future.vehicles, self.future.market, known.vehicles <= options.cohorts
         cases = Scenarios.certain(fleets.merged(vehicles, known.rules, options.cohorts), market)
-        model = Model(cases, Offering.anything(HOURS, known.full_kw, known.traded), known.terms, known.rules)
+        # A log's later sessions may outgrow the largest offer, and what is beyond it is then imbalance.
+        fits = cases.fleets[0].cap.sum(axis=1).max() <= known.full_kw
+        offering = replace(Offering.anything(HOURS, known.full_kw, known.traded), balanced=fits)
+        model = Model(cases, offering, known.terms, known.rules)
         # A cohort's vehicles may well go both ways at once, so a bound must allow it.
         plan = model.solve(solver=options.solver, time_limit=options.time_limit, gap=1e-6, one_way=exact)
         self.offers, self._deliveries = model.offer_records(), model.deliveries()[0]
+        self.offers[:, s.SPIN :] = self._deliveries[:, 1:]
         draws = model.batteries.cohort_draws().T if exact and known.by_vehicle else None
         records, self._wishes = replay.replay(
             self.offers, self._deliveries, vehicles, market, known.rules, draws

@@ -33,7 +33,7 @@ def replay(
             wished = b.wishes_for(draws[hour], scratch)
         s.clear(record, market[hour, s.DAY_AHEAD])
         s.deliver(fleet, trips, gained, hour, market[hour], rules, wished, scratch, record)
-        wishes[hour] = b.wishes_for(scratch[b.DRAW], scratch)
+        wishes[hour] = 0.0 if draws is None else wished
     return records, wishes
 
 

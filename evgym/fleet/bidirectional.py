@@ -105,21 +105,17 @@ def share_out(
 ) -> None:
     """Fill the row DRAW so that it sums to `draw`, after `limits`.
 
-    Without `wishes`, the least lax charge first and the most lax discharge first, and none discharges while
-    another charges by choice. A wish runs from −1 (`lo`) through 0 (rest) to 1 (`hi`).
+    Each vehicle starts from its rest, or from its wish: −1 is `lo`, 0 rest and 1 `hi`, and REST then holds it.
+    From there the least lax take more first, or the most lax take less first.
     """
     draws, work, max_kw = scratch[DRAW], scratch[LAXITY], fleet[v.MAX_KW]
+    for i in range(len(wishes)):
+        below, above = scratch[REST, i] - scratch[LO, i], scratch[HI, i] - scratch[REST, i]
+        moved = wishes[i] * (above if wishes[i] > 0 else below)
+        scratch[REST, i] += moved
+        rest += moved
     for i in range(len(draws)):
-        draws[i] = 0.0
-    if len(wishes):
-        for i in range(len(draws)):
-            below, above = scratch[REST, i] - scratch[LO, i], scratch[HI, i] - scratch[REST, i]
-            wished = below + wishes[i] * (above if wishes[i] > 0 else below)
-            work[i] = 2 * wished / max(below + above, 1e-300) - 1
-        dispatch.as_wished(scratch[LO], scratch[HI], work, draw - lo, draws)
-        return
-    for i in range(len(draws)):
-        hours_left = max(fleet[v.DEPARTURE, i] - hour, 0.0)
+        draws[i], hours_left = 0.0, max(fleet[v.DEPARTURE, i] - hour, 0.0)
         work[i] = dispatch.laxity(hours_left, (fleet[v.NEED_KWH, i] - gained[i]) / max_kw[i])
     least, most = (REST, HI) if draw >= rest else (LO, REST)
     extra = draw - (rest if draw >= rest else lo)

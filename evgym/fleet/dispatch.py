@@ -63,23 +63,6 @@ def least_laxity_first(
 
 
 @hot_kernel
-def as_wished(lo: Floats, hi: Floats, wishes: Floats, extra: float, charged: Floats) -> None:
-    """Like `least_laxity_first`, by wishes from −1 (`lo`) to 1 (`hi`), all moved pro rata to fit `extra`."""
-    wished = room = 0.0
-    for i in range(len(lo)):
-        wished += (hi[i] - lo[i]) * (wishes[i] + 1) / 2
-        room += hi[i] - lo[i]
-    keep, fill = 1.0, 0.0
-    if wished > extra:
-        keep = max(extra, 0.0) / max(wished, 1e-300)
-    elif room > wished:
-        fill = min((extra - wished) / (room - wished), 1.0)
-    for i in range(len(lo)):
-        share = (wishes[i] + 1) / 2
-        charged[i] += lo[i] + (hi[i] - lo[i]) * (keep * share + fill * (1 - share))
-
-
-@hot_kernel
 def narrow_to_wishes(lo: Floats, hi: Floats, wishes: Floats, extra: float) -> float:
     """Wishes run from −1 (`lo`) to 1 (`hi`). They become the upper limits if they add up to more than
     `extra`, and else the lower ones. Returns the `extra` that is left for `least_laxity_first`."""

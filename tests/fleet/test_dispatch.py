@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evgym.fleet.dispatch import as_wished, laxity, least_laxity_first
+from evgym.fleet.dispatch import laxity, least_laxity_first
 
 
 def shared(lo, hi, laxities, max_kw, extra):
@@ -35,10 +35,3 @@ def test_it_follows_a_minute_by_minute_simulation_and_the_total_is_exact(seed):
     assert found.sum() == pytest.approx(lo.sum() + extra, rel=1e-12)
     assert ((lo - 1e-12 <= found) & (found <= hi + 1e-12)).all()
     assert np.abs(found - expected).sum() <= 0.05 * extra + 1.0
-
-
-@pytest.mark.parametrize(("extra", "expected"), [(3, [2, 2, 1]), (6, [4, 3, 1]), (9, [4, 4, 3])])
-def test_wishes_move_pro_rata_to_fit(extra, expected):
-    charged = np.zeros(3)
-    as_wished(np.array([0.0, 1, 1]), np.array([4.0, 5, 5]), np.array([1.0, 0, -1]), float(extra), charged)
-    assert charged == pytest.approx(expected)

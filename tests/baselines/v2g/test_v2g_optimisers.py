@@ -40,6 +40,12 @@ def test_the_oracle_equals_a_search_at_negative_prices(seed):
     assert relaxed.solve(one_way=False).objective > 1.1 * best
 
 
+def test_the_oracle_uses_a_charger_that_outgrows_the_largest_offer():
+    env = staged([car(0, 2, need=25, max_kw=22)], market([10, 300], [20, 300]), control="vehicle")
+    oracle, by_hand = make_policy("oracle", env), (40 * 25 - 10 * 11 - 20 * 11 - 300 * 3) / 1000
+    assert (oracle.plan.bound, follow(env, oracle)["profit"]) == pytest.approx((by_hand, by_hand), rel=1e-5)
+
+
 def wild_day(rng):
     prices = rng.normal(20, 150, (2, 24)), rng.normal(40, 100, (2, 24)) * (rng.random((2, 24)) < 0.5)
     day = market(*prices[0], *prices[1], rng.random(24) * (rng.random(24) < 0.5), rng.random(24) < 0.2)

@@ -135,3 +135,15 @@ def test_energy_is_conserved_and_no_action_drains_a_car(fleet, control, drain):
 def test_the_dispatcher_does_not_charge_one_car_from_another():
     books = trade(staged([car(0, 4, need=25), car(0, 24)], market(50)), powers={0: 1, 1: -10, 2: -10, 3: -10})
     assert books["discharged_kwh"] == pytest.approx(1)
+
+
+def test_neutral_wishes_leave_it_to_the_dispatcher():
+    gained = []
+    for control in ("fleet", "vehicle"):
+        env, rng = make(control=control), np.random.default_rng(0)
+        env.reset(seed=0)
+        for _ in range(36):
+            env.step(np.pad(rng.uniform(-0.6, 0.6, 4), (0, env.action_space.shape[0] - 4)))
+        gained.append(env.unwrapped.simulation.gained_kwh[0])
+    assert gained[0].any()
+    assert gained[0] == pytest.approx(gained[1])
