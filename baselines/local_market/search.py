@@ -17,7 +17,7 @@ from evgym.fleet.vehicles import HOURS
 
 # A low first penalty roams far from the start, and a high one stays near it.
 _PENALTIES = (0.2, 1.0, 0.05)
-_NUDGES = (2e-4, 0.02, 0.1)  # Of the price cap.
+_NUDGES = (2e-4, 0.02, 0.1, 2e-4, 0.02, 0.1)  # Of the price cap, in turn.
 _SOLVED = 1e-3
 
 
@@ -130,7 +130,7 @@ def _nudge(model: Model, found: Equilibrium) -> Equilibrium:
     hours. No price makes it do that, so the best answer that prices can get is looked for nearby.
     """
     cap, entry = model.market.settings.price_cap_per_mwh, model.market.posts[m.PRICE_IN]
-    for size, hour, side in itertools.product(2 * _NUDGES, range(HOURS), (1, -1)):
+    for size, hour, side in itertools.product(_NUDGES, range(HOURS), (1, -1)):
         prices = found.prices.copy()
         prices[hour, entry] += side * size * cap
         if 0 <= prices[hour, entry] <= cap:

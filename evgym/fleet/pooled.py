@@ -26,7 +26,7 @@ KINDS = 9
 G2V_BALANCE, V2G_BALANCE, POWER_LIMIT, ENERGY_LIMIT = range(4)
 
 # `tally[SUM, contract, scenario, hour]`: over the cars that arrive, are parked, or leave.
-ARRIVING, CARS, MAX_POWER, LEAST, MOST, CAME_WITH, TARGET, FULL, SPARE = range(9)
+ARRIVING, CARS, MAX_POWER, LEAST, CAPACITY, CAME_WITH, TARGET, FULL, SPARE = range(9)
 
 
 class Structure(NamedTuple):
@@ -56,7 +56,13 @@ class PooledLot:
 
 
 def pool(
-    days: Floats, tariffs: Tariffs, efficiency: float, called: Floats, outage_rate: float, traded: bool
+    days: Floats,
+    tariffs: Tariffs,
+    efficiency: float,
+    max_soc: float,
+    called: Floats,
+    outage_rate: float,
+    traded: bool,
 ) -> PooledLot:
     """The program for equally likely `days[scenario, car, FIELD]`. `called` is ρ by hour."""
     tally = _tally(days)
@@ -64,10 +70,10 @@ def pool(
     fix1, flex1, fix2, flex2 = (tally[:, contract] for contract in (FIX1, FLEX1, FIX2, FLEX2))
     lower, upper, cost = np.zeros((3, KINDS, len(days), PERIODS))
 
-    upper[G2V_IN], upper[G2V_STORED] = g2v[MAX_POWER], g2v[MOST]  # (30), (28)
+    upper[G2V_IN], upper[G2V_STORED] = g2v[MAX_POWER], max_soc * g2v[CAPACITY]  # (30), (28)
     upper[V2G_IN] = upper[OUT] = v2g[MAX_POWER]  # (31)
     upper[RESERVE] = v2g[MAX_POWER] * traded
-    lower[V2G_STORED], upper[V2G_STORED] = v2g[LEAST], v2g[MOST]  # (29)
+    lower[V2G_STORED], upper[V2G_STORED] = v2g[LEAST], max_soc * v2g[CAPACITY]  # (29)
     lower[FLEX1_LEAVES], upper[FLEX1_LEAVES] = flex1[TARGET], flex1[FULL]  # (26)
     owed = flex2[TARGET] - flex2[CAME_WITH]  # (27)
     lower[FLEX2_GAINS], upper[FLEX2_GAINS] = np.maximum(owed, 0), flex2[FULL] - flex2[CAME_WITH]
@@ -137,7 +143,7 @@ def _tally(days: Floats) -> Floats:
                 tally[CARS, contract, scenario, hour] += 1
                 tally[MAX_POWER, contract, scenario, hour] += cars[i, t.MAX_KW] / 1000
                 tally[LEAST, contract, scenario, hour] += cars[i, t.LEAST_KWH] / 1000
-                tally[MOST, contract, scenario, hour] += cars[i, t.MOST_KWH] / 1000
+                tally[CAPACITY, contract, scenario, hour] += cars[i, t.BATTERY_KWH] / 1000
             tally[CAME_WITH, contract, scenario, leaves] += cars[i, t.ARRIVAL_KWH] / 1000
             tally[TARGET, contract, scenario, leaves] += cars[i, t.TARGET_KWH] / 1000
             tally[FULL, contract, scenario, leaves] += cars[i, t.FULL_KWH] / 1000

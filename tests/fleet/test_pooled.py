@@ -17,7 +17,7 @@ def both_profits(cars, seed, traded):
     rng, never = np.random.default_rng(seed), np.zeros(24)
     energy = rng.choice([20.0, 70.0, 120.0, 400.0], 24)
     prices = energy, energy - 10, rng.uniform(0, 30, 24)
-    lot = pooled.pool(cars[None], SETTINGS.tariffs, 0.9, never, 0.0, traded)
+    lot = pooled.pool(cars[None], SETTINGS.tariffs, 0.9, 0.95, never, 0.0, traded)
     answer = LotSolver(lot, lot.unit_costs(never, never, never)).answer(lot, lot.unit_costs(*prices))
     market = np.column_stack([*prices, never, never])
     return answer.profit, plan_cars(cars, market, settlement.terms(SETTINGS), traded, SolverOptions())[
@@ -41,7 +41,7 @@ def test_a_pool_promises_more_than_its_cars_can_do():
 def test_reserve_and_its_calls_by_hand():
     """One flex2 car holds 24 kWh for an hour. It sells 11 kW of reserve, a tenth of which is called."""
     cars = np.array([[car(3, 0, 1, stored=24, target=24)]])
-    lot = pooled.pool(cars, SETTINGS.tariffs, 0.9, np.full(24, 0.1), 0.5, traded=True)
+    lot = pooled.pool(cars, SETTINGS.tariffs, 0.9, 0.95, np.full(24, 0.1), 0.5, traded=True)
     unit_costs = lot.unit_costs(np.full(24, 100.0), np.full(24, 60.0), np.full(24, 20.0))
     answer = LotSolver(lot, unit_costs).answer(lot, unit_costs)
     assert answer.trades_mw[:, 0] == pytest.approx([0, 0, 0.011])

@@ -142,7 +142,9 @@ def pooling(case: Solved) -> Pooling:
         (1 - marks.reserve_commission) * reserve,
     )
     never = np.zeros(HOURS)
-    lot = pooled.pool(case.cars, settings.tariffs, settings.efficiency, never, 0.0, market.traded)
+    lot = pooled.pool(
+        case.cars, settings.tariffs, settings.efficiency, settings.max_soc, never, 0.0, market.traded
+    )
     promised = market.solver.answer(lot, lot.unit_costs(*posted))
 
     cars = np.concatenate(case.cars)

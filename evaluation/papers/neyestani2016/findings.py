@@ -108,7 +108,7 @@ def uniform(first: Solved, case: Solved, dearer: Solved) -> list[Finding]:
 
 def tariffs(sweep: Sweep) -> list[Finding]:
     g2v2, _, aggregator, lot = sweep
-    worst_rise = max(float((-np.diff(aggregator, axis=axis)).max(initial=0.0)) for axis in (0, 1))
+    worst_rise = max(abs(float(np.diff(aggregator, axis=axis).min(initial=0.0))) for axis in (0, 1))
     drops = np.diff(aggregator, axis=0).mean(axis=1)
     low, high = g2v2[drops.argmax()], g2v2[drops.argmax() + 1]
     spread = _ratio(np.ptp(lot), abs(lot.mean()))

@@ -33,6 +33,7 @@ def _market(name: str, solved: Solved) -> Picture:
     points, (taken, given, held) = solved.outcome.points, solved.outcome.lot.trades_mw
     generated = points[:, GENERATORS_MW:].sum(axis=1)
     load = points[:, LOAD_SHARE] * solved.market.site.feeder.load_mw.sum()
+    for_calls = solved.lot.delivered * solved.prices[:, m.PRICE_OUT]
 
     def where_traded(price: int, amount: Floats) -> Floats:
         return np.where(amount > 1e-6, solved.prices[:, price], np.nan)
@@ -43,7 +44,13 @@ def _market(name: str, solved: Solved) -> Picture:
         (energy, where_traded(m.PRICE_IN, taken), "lot", plotting.DOWN, "-"),
         (energy, solved.prices[:, m.PRICE_RETAILER], "retailer", "#E69F00", ":"),
         (reserve, solved.upstream[:, m.RESERVE], "upstream", "black", "-"),
-        (reserve, where_traded(m.PRICE_RESERVE, held), "lot", plotting.SPIN, "-"),
+        (
+            reserve,
+            where_traded(m.PRICE_RESERVE, held) + for_calls,
+            "lot, with expected calls",
+            plotting.SPIN,
+            "-",
+        ),
     ):
         axis.stairs(values, baseline=None, color=colour, linestyle=style, linewidth=1.6, label=label)
     bottom = np.zeros(HOURS)
@@ -66,7 +73,7 @@ def _market(name: str, solved: Solved) -> Picture:
 def _charge(name: str, solved: Solved) -> Picture:
     figure = new_figure(height=5)
     pools, leaving = plotting.hour_axes(figure, 2, solved.start_hour)
-    most = solved.tally(pooled.MOST)[:, :HOURS]
+    most = solved.market.settings.max_soc * solved.tally(pooled.CAPACITY)[:, :HOURS]
     for kind, members, label, colour in (
         (pooled.G2V_STORED, most[: contracts.FIX2], "charge only", plotting.DOWN),
         (pooled.V2G_STORED, most[contracts.FIX2 :], "V2G", plotting.UP),
@@ -97,5 +104,5 @@ def sweep(swept: Sweep) -> Picture:
             axis.plot(swept.g2v2, line, "o-", color=colour, label=f"G2V3 = {g2v3:g}")
         axis.set(xlabel="G2V2, per MWh", ylabel=f"the {party}'s profit", xticks=swept.g2v2)
         plotting.tidy(axis)
-        plotting.legends(axis)
+    figure.legend(*axis.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return Picture("Case II for other tariffs", figure)

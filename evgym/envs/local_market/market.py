@@ -81,7 +81,13 @@ class Market:
         settings = self.settings
         days = self.traffic.scenarios(settings.scenarios, weekend, seed)
         return pooled.pool(
-            days, settings.tariffs, settings.efficiency, called, settings.outage_rate, self.traded
+            days,
+            settings.tariffs,
+            settings.efficiency,
+            settings.max_soc,
+            called,
+            settings.outage_rate,
+            self.traded,
         )
 
     def upstream(self, rows: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.envs.local_market.settings import LocalMarketSettings, Unit
-from evgym.errors import notice
+from evgym.errors import InputError, notice
 from evgym.grid.feeder import Feeder, read_feeder
 from evgym.grid.ieee37 import ieee37
 from evgym.grid.radial import Flow, power_flow
@@ -44,6 +44,10 @@ def site(settings: LocalMarketSettings) -> Site:
         feeder, lot_bus, buses = ieee37(), _IEEE37_LOT, list(_IEEE37_GENERATORS)
     else:
         feeder = read_feeder(settings.network)
+        if feeder.load_mw.sum() < 0:
+            raise InputError(
+                f"The loads of {feeder.name} sum to less than 0. Give its generation as generators=."
+            )
         lot_bus, buses = int(feeder.bus_ids[1]), _weakest_ends(feeder)
         if settings.lot_bus is None:
             notice(f"The lot is at bus {lot_bus} of {feeder.name}. Move it with lot_bus=.")

@@ -28,7 +28,7 @@ def test_the_milp_equals_brute_force():
     """
     day = known(local_market(steady_prices(np.r_[20, 35, [60] * 22]), scenarios=1, price_cap_per_mwh=130))
     market, cars = day.market, np.array([[car(1, 0, 2, 10, 15, scale=40), car(3, 0, 2, 8, 12, scale=40)]])
-    lot = pooled.pool(cars, market.settings.tariffs, 0.9, np.zeros(24), 0.0, traded=True)
+    lot = pooled.pool(cars, market.settings.tariffs, 0.9, 0.95, np.zeros(24), 0.0, traded=True)
     model = Model(market, lot, day.forecast, "HIGHS")
     plan = solve(model.milp)
     found = model.verified()
