@@ -66,7 +66,11 @@ class Bidder:
         asks = np.broadcast_to(self._reserve_cost(market), (HOURS, 2))
         if demands:
             asks = _best_asks(amounts[:, 1:], asks, demands)
-        return Bids(amounts, np.column_stack([np.where(amounts[:, 0] > 0, -np.inf, np.inf), asks])), plan
+        limits, allowance = (
+            np.where(amounts[:, 0] > 0, -np.inf, np.inf),
+            self._events[:, :2] * (1 - self._events[:, 2:]),
+        )
+        return Bids(amounts, np.column_stack([limits, asks]), allowance), plan
 
     def _cost_of_moving(self, moved_mw: cp.Expression, price: float) -> cp.Expression:
         step_mw = _LOAD_STEP * self.world.load_mw.sum(axis=1).max()

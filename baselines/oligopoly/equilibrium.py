@@ -9,7 +9,7 @@ from evgym.baselines.oligopoly.bidding import Bidder, Solving
 from evgym.envs.oligopoly import price_loop
 from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.day import Day
-from evgym.envs.oligopoly.residual import ResidualDemand, ladder, probe
+from evgym.envs.oligopoly.residual import ResidualDemand, probe
 from evgym.envs.oligopoly.world import Conditions, World
 from evgym.fleet.vehicles import Vehicles
 from evgym.uncertainty.sampling import roulette_wheel
@@ -24,14 +24,14 @@ def draw_cases(world: World, forecast_mw: Floats, weekend: int, count: int, seed
     drawn = roulette_wheel((count // 2, 1, world.market.rivals.unknowns), rng) * np.array([[1], [-1]])
     errors = np.vstack([np.zeros(world.market.rivals.unknowns), *drawn])
     fleets: Vehicles = world.source.expected.scenarios(count, vehicles, weekend, seed)
-    return [world.draw(rng, errors[k], forecast_mw, fleets.member(k)) for k in range(count)]
+    return [world.draw(rng, errors[k], forecast_mw, fleets.member(k), weekend) for k in range(count)]
 
 
 def play(world: World, case: Conditions, bids: Bids, expected: Floats | None = None) -> Day:
     """Steps 2 to 5, with the fast commitment."""
     day = Day(world, case)
     day.clear(bids, exact=False, expected=expected)
-    day.deliver_as_sold()
+    day.deliver_as_sold(bids)
     return day
 
 
@@ -71,7 +71,7 @@ def find_equilibrium(
         for k in stale if game.rungs else ():
             offers = world.offers(cases[k].costs, expected[k])
             demands[k : k + 1] = [
-                probe(world.market, offers, cases[k].forecast_mw, before, ladder(offers, game.rungs))
+                probe(world, offers, cases[k].forecast_mw, before, cases[k].weekend, game.rungs)
             ]
         bids, _ = bidder.bid(prices.mean(axis=0), before.mw[:, 0], demands)
         days = [play(world, case, bids, own) for case, own in zip(cases, expected, strict=True)]

@@ -1,4 +1,4 @@
-"""Oligopoly's baselines. Each bids a day ahead, and then delivers what it has won."""
+"""Oligopoly's baselines. Each bids a day ahead, delivers what it has won, and recharges after calls."""
 
 import time
 from dataclasses import dataclass, replace
@@ -15,6 +15,7 @@ from evgym.baselines.oligopoly.polish import polished
 from evgym.baselines.plan import Plan
 from evgym.envs.oligopoly import actions
 from evgym.envs.oligopoly.auctions import Bids
+from evgym.envs.oligopoly.day import behind_kwh
 from evgym.envs.oligopoly.episode import Episode, Known
 from evgym.envs.oligopoly.world import SAMPLE, Conditions
 from evgym.fleet.bidirectional import on_arrival
@@ -31,13 +32,13 @@ class TakerOptions(ScenarioOptions):
 
 
 class EquilibriumOptions(TakerOptions):
-    rounds: PositiveInt = 6
+    rounds: PositiveInt = 5
     """The most rounds of the price loop."""
     damping: Annotated[float, Field(gt=0, le=1)] = 0.7
     """How far expectations move towards the cleared prices in a round."""
     rungs: Rungs = 10
     """Asking prices at which the demand for its reserve is probed."""
-    rivals_learn: bool = False
+    rivals_learn: bool = True
     """Whether the simulated rivals adapt to its bids, as in the paper. The environment's never do."""
 
 
@@ -48,7 +49,7 @@ class OracleOptions(SolverOptions):
     """Rounds of the price loop, each of which gives a plan."""
     rungs: Rungs = 20
     """Asking prices at which the demand for its reserve is probed."""
-    sweeps: NonNegativeInt = 2
+    sweeps: NonNegativeInt = 1
     """Of the local search over reserve bids."""
     also_equilibrium: bool = True
     """Whether to try the bids of `equilibrium` too, so that it never earns less."""
@@ -82,7 +83,8 @@ class Trader(Baseline):
 
     def power_kw(self, bids: Bids, known: Known) -> float:
         assert known.won_mw is not None
-        return float(1000 * known.won_mw[known.step - HOURS, 0])
+        behind = behind_kwh(known.records, known.markets, bids, known.world.settings.rules())
+        return float(1000 * known.won_mw[known.step - HOURS, 0] - behind)
 
 
 class Rule(Trader):
@@ -162,7 +164,7 @@ class Oracle(Trader):
 
     def _replayed(self, bids: Bids, known: Known) -> float:
         """With the actions rounded as the environment will get them: a tie may turn on the last digit."""
-        episode = Episode(known.world, self.future, known.weekend)
+        episode = Episode(known.world, self.future)
         for _ in range(2 * HOURS):
             episode.step(
                 self._action(bids, episode.known()).clip(-1, 1).astype(np.float32).astype(np.float64)

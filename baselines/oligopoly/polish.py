@@ -26,7 +26,7 @@ def polished(world: World, case: Conditions, bids: Bids, sweeps: int) -> Bids:
         best = np.argmax(margins, axis=0)
         mw, price = np.array([(change.mw, change.price) for change in changes]).swapaxes(0, 1)[:, best, hours]
         # Hours are tied by the commitment, so the mix may do worse than one change throughout.
-        for trial in (Bids(mw, price), changes[np.sum(margins, axis=1).argmax()]):
+        for trial in (Bids(mw, price, bids.allowance), changes[np.sum(margins, axis=1).argmax()]):
             if (tried := play(world, case, trial)).profit > day.profit:
                 bids, day = trial, tried
     return bids
@@ -40,4 +40,4 @@ def _changes(bids: Bids, day: Day, product: int) -> Iterator[Bids]:
         mw, price = bids.mw.copy(), bids.price.copy()
         mw[:, product] = np.minimum(amount * mw[:, product], room_mw)
         price[:, product] = np.minimum(ask * price[:, product], highest)
-        yield Bids(mw, price)
+        yield Bids(mw, price, bids.allowance)

@@ -29,6 +29,8 @@ class Bids:
     mw: Floats
     price: Floats
     """The least for a sale and the most for a purchase."""
+    allowance: Floats | float = 0.0
+    """(hours, 2): the share of each reserve that the energy allows to be called. The operator never sees it."""
 
     @classmethod
     def buying(cls, load_mw: Floats) -> "Bids":

@@ -38,7 +38,7 @@ class Day:
 
     def clear(self, bids: Bids, exact: bool, expected: Floats | None = None) -> None:
         """Steps 1 and 2. `expected` replaces the prices that the rivals expect."""
-        world, (costs, forecast_mw, _, events, _) = self.world, self.conditions
+        world, (costs, forecast_mw, _, events, *_) = self.world, self.conditions
         self.cleared = cleared = world.market.clear(world.offers(costs, expected), forecast_mw, bids, exact)
         won_kw = cleared.fleet_mw * 1000 / self.weight
         self.records[:, s.POSITION], self.records[:, s.SPIN : s.OFFER_SIZE] = (
@@ -74,8 +74,20 @@ class Day:
         s.deliver(fleet[0], trips[0], self.gained_kwh, hour, prices, self.rules, wishes, self.scratch, record)
         s.settle(record, prices, self.terms, self.ledgers[hour])
 
-    def deliver_as_sold(self) -> None:
-        """Steps 3 to 5 for a fleet that keeps to what it won."""
+    def deliver_as_sold(self, bids: Bids) -> None:
+        """Steps 3 to 5 for a fleet that keeps to what it won, and makes up for calls at any price."""
         self.records[:, s.POWER : s.BASE] = self.records[:, [s.POSITION, s.SPIN, s.NON_SPIN]]
         for hour in range(HOURS):
-            self.deliver(hour, 0.0)
+            self.records[hour, s.POWER] -= behind_kwh(
+                self.records[:hour], self.markets[:hour], bids, self.rules
+            )
+            self.deliver(hour, np.inf)
+
+
+def behind_kwh(records: Floats, markets: Floats, bids: Bids, rules: b.Rules) -> float:
+    """What the batteries lack after these hours, against the plan behind `bids`."""
+    allowed = (
+        records[:, s.SPIN_BACKED : s.CALLED] * np.broadcast_to(bids.allowance, (HOURS, 2))[: len(records)]
+    )
+    called = records[:, s.CALLED] @ (1 - markets[:, s.OUTAGE]) - allowed.sum()
+    return max(float(called / rules.efficiency**2 + (records[:, s.BASE] - records[:, s.POSITION]).sum()), 0.0)

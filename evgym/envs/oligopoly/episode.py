@@ -30,11 +30,14 @@ class Known:
     """(hours, retailers)."""
     won_mw: Floats | None
     """(hours, 3), once the day-ahead market has cleared."""
+    records: Floats
+    """Of the hours that have been delivered, as are `markets`."""
+    markets: Floats
 
 
 class Episode:
-    def __init__(self, world: World, conditions: Conditions, weekend: int) -> None:
-        self.world, self.day, self.weekend, self.clock = world, Day(world, conditions), weekend, 0
+    def __init__(self, world: World, conditions: Conditions) -> None:
+        self.world, self.day, self.weekend, self.clock = world, Day(world, conditions), conditions.weekend, 0
         self.bids = Bids(np.zeros((HOURS, 3)), np.zeros((HOURS, 3)))
         self.full_kw = world.full_kw / self.day.weight
         """Of the simulated vehicles."""
@@ -49,7 +52,9 @@ class Episode:
 
     def known(self) -> Known:
         won_mw = self.day.cleared.fleet_mw.copy() if self.clock >= HOURS else None
-        return Known(self.world, self.clock, self.weekend, self.day.conditions.forecast_mw.copy(), won_mw)
+        day, hours = self.day, max(self.clock - HOURS, 0)
+        past = day.records[:hours].copy(), day.markets[:hours].copy()
+        return Known(self.world, self.clock, self.weekend, day.conditions.forecast_mw.copy(), won_mw, *past)
 
     def step(self, action: Floats) -> None:
         day, hour = self.day, self.clock % HOURS

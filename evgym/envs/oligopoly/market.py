@@ -11,7 +11,7 @@ from evgym.markets.program import Solver
 
 # In money. A day costs about 200,000 with the defaults.
 GAP = 0.01
-_ATTEMPTS = 3
+_ATTEMPTS = 4
 
 
 class Market:
@@ -57,14 +57,16 @@ class Market:
         return self.schedule.dispatch(with_minimum_times(self.rivals.units, paths.cheapest()))
 
     def _quickly(self, offers: r.Offers, load_mw: Floats, bids: Bids) -> Clearing:
-        """Commit on estimated costs. Where that leaves an hour short, rule its pattern out and try again."""
+        """Commit on estimated costs. An hour that is left short gets one more unit at least, until it has all."""
         hourly, tried = self._by_merit_order(offers, load_mw, bids), []
         for _ in range(_ATTEMPTS):
             tried.append(cleared := self._along(Paths(hourly, *offers.costs.gencos[3:])))
-            if not (short := cleared.short_mw > 1e-6).any():
+            if not (short := (cleared.short_mw > 1e-6) & ~cleared.on.all(axis=1)).any():
                 break
-            no_more_units = ~(self._patterns & ~cleared.on[:, None]).any(axis=-1)
-            hourly = hourly + FIRM_PER_MWH * (short * (1 + cleared.short_mw))[:, None] * no_more_units
+            more = (self._patterns >= cleared.on[:, None]).all(-1) & (
+                self._patterns > cleared.on[:, None]
+            ).any(-1)
+            hourly = hourly + FIRM_PER_MWH * (short * (1 + cleared.short_mw))[:, None] * ~more
         return min(tried, key=lambda cleared: total_cost(cleared, offers))
 
     def _exactly(self, offers: r.Offers, load_mw: Floats, bids: Bids) -> Clearing:

@@ -66,7 +66,7 @@ class Oligopoly(Simulation):
             fleet = Vehicles.empty(1, settings.vehicles, world.source.expected.trips)
             world.source.fill(fleet, np.arange(1), self.seeds[[member]], np.array([weekend]))
             forecast_mw = world.load_mw * (1 + settings.load_spread * errors[0])
-            self.games[member] = Episode(world, world.draw(rng, errors[1:], forecast_mw, fleet), weekend)
+            self.games[member] = Episode(world, world.draw(rng, errors[1:], forecast_mw, fleet, weekend))
 
     def _advance(self, members: Ints, actions: Floats) -> None:
         # Each member's time goes into its own LPs, so there is nothing to gain from a kernel over the batch.
@@ -104,7 +104,10 @@ class Oligopoly(Simulation):
             "hour": [f"{(self.world.source.start_hour + hour) % 24:02d}:00" for hour in range(hours)],
             "energy_mw": mw[0],
             "limit_price": [limit if abs(limit) < self.settings.price_cap else None for limit in price[0]],
-            "spin_mw": mw[1], "spin_price": price[1], "non_spin_mw": mw[2], "non_spin_price": price[2],
+            "spin_mw": mw[1],
+            "spin_price": price[1],
+            "non_spin_mw": mw[2],
+            "non_spin_price": price[2],
         }
 
     def draw(self, member: int, figure: Figure) -> None:

@@ -34,6 +34,7 @@ class Conditions(NamedTuple):
     events: Floats
     """(hours, 3): the called shares of both reserves, and 1 for a forced outage."""
     vehicles: Vehicles
+    weekend: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +77,16 @@ class World:
         return np.column_stack([prices[:, [self.market.bus, p.REAL_TIME, p.SPIN, p.NON_SPIN]], events])
 
     def draw(
-        self, rng: np.random.Generator, errors: Floats, forecast_mw: Floats, fleet: Vehicles
+        self, rng: np.random.Generator, errors: Floats, forecast_mw: Floats, fleet: Vehicles, weekend: int
     ) -> Conditions:
         """`errors` are those of the rivals' costs, in standard deviations."""
         noise = self.settings.load_error * rng.standard_normal(forecast_mw.shape).clip(-3, 3)
         events = np.empty((HOURS, s.MARKET_SIZE))
         s.draw_events(rng.integers(2**64, dtype=np.uint64), *self.settings.event_rates(), events)
         costs = self.market.rivals.costs(errors)
-        return Conditions(costs, forecast_mw, forecast_mw * (1 + noise), events[:, s.PRICES :], fleet)
+        return Conditions(
+            costs, forecast_mw, forecast_mw * (1 + noise), events[:, s.PRICES :], fleet, weekend
+        )
 
 
 def make_world(settings: OligopolySettings) -> World:

@@ -1,0 +1,96 @@
+"""Tariff's baselines. They all price months with the environment's own kernel."""
+
+import time
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from evgym.arrays import Floats
+from evgym.baselines.base import Baseline, Options
+from evgym.baselines.plan import Plan
+from evgym.baselines.tariff.foresight import best_path, bound, candidates, profits
+from evgym.envs.tariff import months as m
+from evgym.envs.tariff.simulation import Known
+
+
+class GridOptions(Options):
+    points: Annotated[int, Field(ge=2, le=2001)] = 101
+    """Charging tariffs that are tried, evenly from 0 to 200."""
+
+
+class OracleOptions(GridOptions):
+    states: Annotated[int, Field(ge=2, le=10_000)] = 200
+    """Numbers of customers at which the plan's values are worked out."""
+    cells: Annotated[int, Field(ge=2, le=50_000)] = 4000
+    """Ranges of customers in the bound. More make it tighter."""
+    bins: Annotated[int, Field(ge=2, le=2000)] = 400
+    """Ranges of the owners' profit in the bound."""
+
+
+def held(known: Known, actions: Floats) -> Floats:
+    """Outcomes [month, row, column] when each row's tariffs and the rivals' offer stay as they are."""
+    outcomes, customers = [], np.full(len(actions), known.customers)
+    for month in range(known.step, 12 * len(known.totals)):
+        outcomes.append(known.play(actions, customers, known.offer, month // 12))
+        customers = outcomes[-1][:, m.CUSTOMERS]
+    return np.array(outcomes)
+
+
+class Rule(Baseline):
+    """Keeps today's contract: the tariffs in the settings."""
+
+    def act(self, known: Known) -> Floats:
+        charge, discharge, reserve = known.settings.terms()[:3]
+        return m.encode(charge, discharge - charge / known.rules[m.ROUND_TRIP], reserve)
+
+
+class Myopic(Baseline):
+    """Each month, posts the tariffs that earn the most from the customers who would stay for one more."""
+
+    options_class = GridOptions
+
+    def begin(self, known: Known) -> None:
+        self._actions = candidates(known.table, self.options.points)
+        self.act(known)
+
+    def act(self, known: Known) -> Floats:
+        began, year = time.perf_counter(), known.step // 12
+        staying = known.play(self._actions, known.customers, known.offer, year)[:, m.CUSTOMERS]
+        earned = profits(known.play(self._actions, staying, known.offer, year))
+        self.plan = Plan("feasible", float(earned.max()), None, time.perf_counter() - began)
+        return self._actions[earned.argmax()]
+
+
+class Grid(Baseline):
+    """The paper's search: the fixed tariffs that earn the most over all the years, if the rivals' offer holds."""
+
+    options_class = GridOptions
+
+    def begin(self, known: Known) -> None:
+        began, actions = time.perf_counter(), candidates(known.table, self.options.points)
+        earned = profits(held(known, actions)).sum(axis=0)
+        self._action, best = actions[earned.argmax()], float(earned.max())
+        self.plan = Plan("feasible", best, None, time.perf_counter() - began, mean=best)
+
+    def act(self, known: Known) -> Floats:
+        return self._action
+
+
+class Oracle(Baseline):
+    """Knows the rivals' offer in every year, and sets each month's tariffs by dynamic programming."""
+
+    options_class = OracleOptions
+    sees_future = True
+    future: Floats
+
+    def begin(self, known: Known) -> None:
+        began, options = time.perf_counter(), self.options
+        self._path, earned = best_path(
+            known, self.future, candidates(known.table, options.points), options.states
+        )
+        most = bound(known, self.future, options.cells, options.bins)
+        self.plan = Plan("feasible", earned, most, time.perf_counter() - began, mean=earned, cvar=earned)
+
+    def act(self, known: Known) -> Floats:
+        return self._path[known.step]

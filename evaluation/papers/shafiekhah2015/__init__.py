@@ -1,0 +1,35 @@
+"""Shafie-khah et al. 2015: the oligopoly's effect on a typical day, and the tariffs that win customers."""
+
+from joblib import Parallel, delayed
+
+from evgym.envs.oligopoly.settings import OligopolySettings
+from evgym.envs.tariff.settings import TariffSettings
+from evgym.errors import unknown
+from evgym.evaluation.papers.shafiekhah2015 import cases, findings, pictures
+from evgym.evaluation.papers.study import Reproduction, Study
+
+
+def reproduce(study: Study) -> Reproduction:
+    for name in study.settings:
+        if name not in (known := OligopolySettings.model_fields | TariffSettings.model_fields):
+            raise unknown("setting", name, known)
+    variants = cases.variants(study)
+    day = cases.typical_day(study)
+    solved = Parallel(study.jobs)(delayed(cases.contract)(settings) for settings in variants.values())
+    contracts = dict(zip(variants, solved, strict=True))
+    base = contracts[cases.EXPECTED]
+    return Reproduction(
+        "Shafie-khah 2015: an aggregator in an oligopoly, and its competition for customers",
+        [
+            *findings.market(day),
+            *findings.customers(base),
+            *findings.three_cases(contracts),
+            *findings.scenarios(contracts),
+            findings.interpolation(*cases.interpolation_error(base, study)),
+        ],
+        [
+            *pictures.market(day),
+            *pictures.tariffs(base),
+            findings.table(contracts),
+        ],
+    )

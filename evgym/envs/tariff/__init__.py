@@ -1,0 +1,10 @@
+from evgym.registry import Task
+
+TASK = Task(
+    name="tariff",
+    id="evgym/Tariff-v0",
+    summary="The aggregator competing for customers over years",
+    paper="shafiekhah2015",
+    simulation="evgym.baselines.tariff.environment:Tariff",
+    episodes=20,
+)

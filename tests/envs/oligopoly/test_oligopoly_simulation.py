@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from contract import baseline, make, play, profit, random_actor
+
+from evgym import InputError
+from evgym.envs.oligopoly import actions
+from evgym.envs.oligopoly.episode import Episode
+from evgym.envs.oligopoly.settings import MarketSettings, OligopolySettings
+from evgym.envs.v2g import settlement as s
+from evgym.fleet import vehicles as v
+from evgym.training.shaping.oligopoly import reward
+
+GENCO, RETAILER = MarketSettings().gencos[0].model_dump(), MarketSettings().retailers[0].model_dump()
+
+
+def begun(seed, **changes):
+    env = make("oligopoly", **changes)
+    env.reset(seed=seed)
+    return env.unwrapped.simulation
+
+
+def test_no_bids_make_money_without_vehicles():
+    simulation, rng = begun(0), np.random.default_rng(0)
+    world, conditions = simulation.world, simulation.future(0)
+    conditions.vehicles.fleet[0, [v.ARRIVAL, v.DEPARTURE, v.LEAVES, v.NEED_KWH]] = 0
+    corners = [np.tile(rng.choice([-1.0, 1.0], (2, 1, 6)), (1, 24, 1)).reshape(48, 6) for _ in range(5)]
+    worst = 0.0
+    for plan in (*corners, *rng.uniform(-1, 1, (3, 48, 6))):
+        episode = Episode(world, conditions)
+        for action in plan:
+            episode.step(action)
+        assert episode.day.ledgers.sum(axis=1).max() <= 1e-9
+        worst = min(worst, episode.day.profit)
+    assert worst < -100
+
+
+def test_energy_is_conserved_and_owners_leave_charged():
+    env = make("oligopoly")
+    infos = [step[4] for step in play(env, random_actor(env, 0), seed=1)]
+    day = env.unwrapped.simulation.games[0].day
+    charged, discharged, unmet = (
+        sum(i[key] for i in infos) for key in ("charged_kwh", "discharged_kwh", "unmet_kwh")
+    )
+    assert discharged > 0
+    assert charged - discharged / 0.81 == pytest.approx(day.conditions.vehicles.fleet[0, v.NEED_KWH].sum())
+    assert unmet == 0
+
+
+def test_nothing_private_is_seen_before_it_happens():
+    simulation = begun(2)
+    real, rng = simulation.future(0), np.random.default_rng(0)
+    other = begun(3).future(0)._replace(forecast_mw=real.forecast_mw, weekend=real.weekend)
+    late = real.vehicles.member(0)
+    coming = late.fleet[0, v.ARRIVAL] > 5
+    late.fleet[0, v.NEED_KWH, coming] /= 2
+    after_five = np.arange(24)[:, None] >= 5
+    later = real._replace(
+        load_mw=real.load_mw * (1 + 0.1 * after_five),
+        events=np.where(after_five, 0.5, real.events),
+        vehicles=late,
+    )
+    episodes = [Episode(simulation.world, conditions) for conditions in (real, other, later)]
+    seen = np.zeros((48, 3, simulation.observation_size), dtype=np.float32)
+    for step, action in enumerate(rng.uniform(-0.5, 0.5, (48, 6))):
+        for episode, row in zip(episodes, seen[step], strict=True):
+            episode.observe(row)
+            episode.step(action)
+    differs = (seen[:, 1:] != seen[:, :1]).any(axis=2)
+    assert differs.argmax(axis=0).tolist() == [24, 30]
+
+
+@pytest.mark.parametrize(("limit", "moves"), [(-1.0, True), (0.9, False)])
+def test_a_real_time_bid_is_taken_only_at_its_limit(limit, moves):
+    game = begun(0).games[0]
+    for step in range(24 + 10):
+        game.step(np.array([-0.4 * (step == 33), limit if step == 33 else -1, -1, -1, 0, 0]))
+    record = game.day.records[9]
+    assert (record[s.BASE] < record[s.POSITION] - 1) == moves
+
+
+def test_a_bid_survives_encoding():
+    forecast, mw, price = (
+        np.array([40.0, 40.0, 15.0, 6.0]),
+        np.array([-3.0, 8.0, 2.0]),
+        np.array([47.0, 12.0, 9.0]),
+    )
+    decoded = actions.decode_bid(actions.encode_bid(mw, price, 2e4, forecast), 2e4, forecast)
+    assert np.array(decoded) == pytest.approx(np.array([mw, price]))
+
+
+def test_shaping_only_moves_credit_in_time():
+    simulation, rng, shaped, earned = begun(0), np.random.default_rng(0), 0.0, 0.0
+    for _ in range(48):
+        simulation.step(simulation.everyone, rng.uniform(-0.3, 0.3, (1, 6)))
+        shaped, earned = shaped + reward(simulation)[0], earned + simulation.ledger.sum()
+    game = simulation.games[0]
+    needed_mwh = game.day.conditions.vehicles.fleet[0, v.NEED_KWH].sum() / 1000
+    fixed = needed_mwh * (40 - game.forecast[:, s.DAY_AHEAD].mean())
+    assert shaped * simulation.settings.vehicles / 10 == pytest.approx(earned - fixed)
+
+
+def test_a_large_fleet_gains_by_knowing_that_it_moves_prices():
+    env = make("oligopoly", vehicles=5000)
+    policies = [baseline("oligopoly", name, env) for name in ("rule", "price_taker", "equilibrium")]
+    rule, taker, equilibrium = (profit(env, policy, seed=0) for policy in policies)
+    assert rule < taker < 0.8 * equilibrium
+    assert policies[1].plan.settled < 0.8 * policies[1].plan.objective
+    assert len(policies[2].plan.residuals) == 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"gencos": [GENCO, GENCO | {"min_mw": 200}]}, r"gencos\.1: min_mw=200 must be below max_mw=110"),
+        ({"gencos": [GENCO | {"quadratic": -1}]}, r"gencos\.0\.quadratic=-1"),
+        ({"gencos": [GENCO | {"bus": 7}]}, r"gencos\.0\.bus=7"),
+        ({"gencos": [GENCO | {"ramp": 7}]}, "Did you mean 'ramp_mw'"),
+        ({"gencos": [GENCO]}, "max_mw add up to 110"),
+        ({"fuel_price": 20}, r"gencos\.0 costs up to 804"),
+        ({"retailers": [RETAILER | {"slope": 0.1}]}, r"retailers\.0\.slope=0.1"),
+        ({"retailers": [RETAILER | {"slope": -10}]}, r"retailers\.0: slope=-10"),
+        ({"retailers": [RETAILER | {"peak_mw": float("nan")}]}, r"retailers\.0\.peak_mw=nan"),
+        ({"retailers": [{"bus": 3}]}, r"retailers\.0\.peak_mw is missing"),
+    ],
+)
+def test_bad_rivals_are_refused_by_name(changes, message):
+    with pytest.raises(InputError, match=message):
+        OligopolySettings.parse(changes)
