@@ -11,7 +11,7 @@ from evgym.baselines.v2g.fleets import merged
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.replay import replay
 from evgym.envs.oligopoly.auctions import Bids
-from evgym.envs.oligopoly.residual import ResidualDemand
+from evgym.envs.oligopoly.residual import ResidualDemand, probe
 from evgym.envs.oligopoly.world import Conditions, World
 from evgym.envs.v2g import settlement as s
 from evgym.fleet.vehicles import HOURS
@@ -63,14 +63,16 @@ class Bidder:
             objective, rows, solver=solving.solver, time_limit=solving.time_limit, one_way=False
         )
         amounts = self._deliverable(model.amounts() / self._weight, market) * self._weight / 1000
-        asks = np.broadcast_to(self._reserve_cost(market), (HOURS, 2))
+        cost = np.broadcast_to(self._reserve_cost(market), (HOURS, 2))
+        limits = np.where(amounts[:, 0] > 0, -np.inf, np.inf)
+        bids = Bids(amounts, np.column_stack([limits, cost]), self._events[:, :2] * (1 - self._events[:, 2:]))
         if demands:
-            asks = _best_asks(amounts[:, 1:], asks, demands)
-        limits, allowance = (
-            np.where(amounts[:, 0] > 0, -np.inf, np.inf),
-            self._events[:, :2] * (1 - self._events[:, 2:]),
-        )
-        return Bids(amounts, np.column_stack([limits, asks]), allowance), plan
+            bids.price[:, 1:] = _best_asks(amounts[:, 1:], cost, demands)
+        if demands and amounts[:, 1:].max() > 1e-6:
+            # A probe may have won by saving a start-up that these smaller amounts do not save.
+            own = probe(world, demands[0].offers, self._cases[0].forecast_mw, bids, len(demands[0].price))
+            bids.price[:, 1:] = np.minimum(bids.price[:, 1:], _best_asks(amounts[:, 1:], cost, [own]))
+        return bids, plan
 
     def _cost_of_moving(self, moved_mw: cp.Expression, price: float) -> cp.Expression:
         step_mw = _LOAD_STEP * self.world.load_mw.sum(axis=1).max()

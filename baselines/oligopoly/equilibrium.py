@@ -9,7 +9,7 @@ from evgym.baselines.oligopoly.bidding import Bidder, Solving
 from evgym.envs.oligopoly import price_loop
 from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.day import Day
-from evgym.envs.oligopoly.residual import ResidualDemand, probe
+from evgym.envs.oligopoly.residual import ResidualDemand, probe, with_all_reserve
 from evgym.envs.oligopoly.world import Conditions, World
 from evgym.fleet.vehicles import Vehicles
 from evgym.uncertainty.sampling import roulette_wheel
@@ -70,9 +70,8 @@ def find_equilibrium(
         stale = [len(rounds) % len(cases)] * game.rivals_learn if rounds else range(len(cases))
         for k in stale if game.rungs else ():
             offers = world.offers(cases[k].costs, expected[k])
-            demands[k : k + 1] = [
-                probe(world, offers, cases[k].forecast_mw, before, cases[k].weekend, game.rungs)
-            ]
+            generous = with_all_reserve(world, before, cases[k].forecast_mw, cases[k].weekend)
+            demands[k : k + 1] = [probe(world, offers, cases[k].forecast_mw, generous, game.rungs)]
         bids, _ = bidder.bid(prices.mean(axis=0), before.mw[:, 0], demands)
         days = [play(world, case, bids, own) for case, own in zip(cases, expected, strict=True)]
         rounds.append(Round(bids, days, demands))

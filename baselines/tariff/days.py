@@ -70,7 +70,7 @@ class Days:
         )
 
     def reserve_tariffs(self, count: int) -> list[float]:
-        """Even steps up to the usual spinning price, and one at which no reserve is worth selling."""
+        """Even steps towards the usual spinning price, and one at which no reserve is worth selling."""
         usual = max(float(np.median(self.world.expected.prices[:, SPIN:REAL_TIME].max(axis=1))), 1.0)
         return [*np.linspace(0, 1.1 * usual, count - 1).tolist(), 2 * usual]
 

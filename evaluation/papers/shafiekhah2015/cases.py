@@ -24,7 +24,7 @@ from evgym.evaluation.papers.study import Study
 
 COMPETITIVE, TAKER, OLIGOPOLY = "competitive", "strategic rivals, price taker", "oligopoly"
 EXPECTED = "expected"
-_QUICK_TABLE = {"sizes": [400, 1200, 3000], "reserve_tariffs": 6, "scenarios": 1, "rounds": 3}
+_QUICK_TABLE = {"sizes": [500, 1200, 4000], "reserve_tariffs": 6, "scenarios": 1, "rounds": 2}
 # In standard deviations: the outer segments of the five-segment normal.
 _EXTREME = 2
 
@@ -61,7 +61,7 @@ def typical_day(study: Study) -> dict[str, MarketDay]:
         drawn = [
             case._replace(events=events) for case in draw_cases(world, world.load_mw, 0, count, study.seed)
         ]
-        game = Game(30 if study.full else 12, 0.5, rungs, rivals_learn=True)
+        game = Game(30 if study.full else 10, 0.5, rungs, rivals_learn=True)
         loop, rounds = find_equilibrium(world, drawn, events, game, Solving(cohorts=16))
         days = [Day(world, case) for case in drawn]
         for day, expected in zip(days, loop.prices, strict=True):

@@ -1,6 +1,6 @@
 """The demand for the fleet's reserve that the rivals leave over, found by offering at a ladder of prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,30 +17,33 @@ _MOST_RESERVE = 1.4
 
 @dataclass(frozen=True, eq=False)
 class ResidualDemand:
-    """(rungs, hours, 2) each, by rising price."""
-
+    offers: Offers
     price: Floats
+    """(rungs, hours, 2), and rising. `mw` is what sells at each."""
     mw: Floats
 
     def sale(self, mw: Floats, ask: Floats) -> tuple[Floats, Floats]:
         """The amount sold and the clearing price, for offers (..., hours, 2)."""
         mw, ask = mw[..., None, :, :], ask[..., None, :, :]
         sold = np.where(self.price >= ask, np.minimum(self.mw, mw), 0.0).max(axis=-3)
-        return sold, np.where(self.mw >= mw, np.maximum(self.price, ask), ask).max(axis=-3)
+        return sold, np.where(self.mw >= mw - 1e-9, np.maximum(self.price, ask), ask).max(axis=-3)
 
 
-def probe(
-    world: World, offers: Offers, load_mw: Floats, bids: Bids, weekend: int, rungs: int
-) -> ResidualDemand:
-    """Clear the day at each rung, with the fleet's energy as in `bids` and all the reserve that it might have.
-
-    Offering more would mislead: a large offer wins at a high price by saving a start-up, where a small one cannot.
-    """
-    market, asks = world.market, _ladder(offers, rungs)
+def with_all_reserve(world: World, bids: Bids, load_mw: Floats, weekend: int) -> Bids:
+    """The same energy, and as much of each reserve as the fleet might have and the operator might take."""
     most_mw = _MOST_RESERVE * world.plugged[weekend, :, None] * world.full_kw / 1000
-    mw = np.column_stack([bids.mw[:, 0], np.minimum(market.required_mw(load_mw), most_mw)])
-    days = (market.clear(offers, load_mw, Bids(mw, np.column_stack([bids.price[:, 0], ask]))) for ask in asks)
-    return ResidualDemand(asks, np.array([day.fleet_mw[:, 1:] for day in days]))
+    return replace(
+        bids, mw=np.column_stack([bids.mw[:, 0], np.minimum(world.market.required_mw(load_mw), most_mw)])
+    )
+
+
+def probe(world: World, offers: Offers, load_mw: Floats, bids: Bids, rungs: int) -> ResidualDemand:
+    """Clear the day with the amounts in `bids`, asking each rung's price for the reserves."""
+    asks = _ladder(offers, rungs)
+    days = (Bids(bids.mw, np.column_stack([bids.price[:, 0], ask])) for ask in asks)
+    return ResidualDemand(
+        offers, asks, np.array([world.market.clear(offers, load_mw, day).fleet_mw[:, 1:] for day in days])
+    )
 
 
 def _ladder(offers: Offers, rungs: int) -> Floats:

@@ -15,7 +15,7 @@ _TARIFFS = {"charge_tariff_per_mwh", "discharge_tariff_per_mwh", "reserve_tariff
 class TableSettings(Settings):
     """The market days that are solved."""
 
-    sizes: Annotated[tuple[Vehicles, ...], Field(min_length=1)] = (250, 600, 1200, 2400, 5000, 12000)
+    sizes: Annotated[tuple[Vehicles, ...], Field(min_length=1)] = (400, 800, 1400, 3000, 9000)
     """Fleet sizes. Those from `total_vehicles` up are replaced by that number."""
     reserve_tariffs: Annotated[int, Field(ge=3, le=100)] = 7
     """How many are solved at each size, from nothing to more than reserve ever earns."""
