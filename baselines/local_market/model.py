@@ -12,7 +12,7 @@ from evgym.baselines.bilevel.ties import separate_ties
 from evgym.baselines.local_market import followers, network
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
-from evgym.fleet.pooled import PooledLot
+from evgym.fleet.pooled import CARS, PooledLot
 from evgym.fleet.vehicles import HOURS
 
 # Of the price cap: a hundred times the step between two float32 actions.
@@ -83,7 +83,13 @@ class Model:
     def verified(self) -> Equilibrium:
         """The point in the variables, with its prices moved off the followers' ties."""
         promised = float(self.profit.value)
-        prices = separate_ties(self.system, self._revenue, self.margin, self.solver).reshape(-1, HOURS).T
+        prices = (
+            separate_ties(self.system, self._revenue, self.margin, self.solver).reshape(-1, HOURS).T.copy()
+        )
+        if self.market.settings.pricing == "pay_as_bid":
+            # Any price would do while the lot is empty. The cap is the safe one to post.
+            empty = self.lot.tally[CARS, :, :, :HOURS].sum(axis=(0, 1)) == 0
+            prices[empty, m.PRICE_IN] = self.market.settings.price_cap_per_mwh
         return self.post(prices)._replace(promised=promised)
 
     def post(self, prices: Floats) -> Equilibrium:
