@@ -26,7 +26,7 @@ class PriceFormat:
     """The column that names each row's product, and the column of its price."""
     node: str = ""
     usual_node: str = ""
-    """The system-wide region, taken where the user's node is not one of the file's."""
+    """A pattern for the system-wide region, taken where the user's node is not one of the file's."""
     skip: dict[str, str] = field(default_factory=dict)
     """Rows to leave out: for a column, a pattern over its cells."""
     written_in: str = ""
@@ -51,9 +51,11 @@ def _has_minutes(sheet: Sheet) -> bool:
 
 
 def _is_price_series(sheet: Sheet) -> bool:
-    """ESIOS publishes demand and generation in the same columns as prices."""
+    """ESIOS publishes demand, generation and the prices of other markets in the same columns."""
     names = [cell for column in sheet.find_all("name") for cell in sheet.sample(column)[:1]]
-    return re.search(r"(?i)precio|price|pvpc|spot|t.rmino", " ".join([sheet.title, *names])) is not None
+    name = " ".join([sheet.title, *names]).lower()
+    other = re.search("reserv|regula[ct]i|banda|terciaria|intrad|desv|balanc|restricci|capacidad", name)
+    return not other and re.search("precio|price|pvpc|spot|t.rmino", name) is not None
 
 
 def _has_zone_in_header(sheet: Sheet) -> bool:
@@ -121,6 +123,7 @@ FORMATS = (
     PriceFormat(
         "Nord Pool Elspot",
         ("hours", "sys|se[1-4]|dk[12]|fi|oslo"),
+        when=lambda sheet: not re.search("(?i)volume|capacit|flow|consum|produc|regulat", sheet.title),
         wide=r"((?!Hours|Date)[^\W\d].*)",
         written_in=_CET,
         date_order="dmy",
@@ -167,7 +170,13 @@ FORMATS = (
         "PJM reserves",
         ("datetimebeginning", "service", "mcp"),
         product_rows=("service", "mcp"),
-        usual_node="PJM_RTO",
+        usual_node="PJM_RTO|PJM RTO Reserve Zone",
+    ),
+    _pjm(
+        "PJM ancillary services",
+        ("datetimebeginning", "ancillaryservice", "value"),
+        product_rows=("ancillaryservice", "value"),
+        skip={"rowiscurrent": "false", "ancillaryservice": "(?!rto ).*"},
     ),
     _pjm("PJM regulation", ("datetimebeginning", "rmccp|regccp"), prices={"rmccp|regccp": "regulation"}),
     _caiso(

@@ -96,7 +96,7 @@ def _find_quotes(
     name_column, value_column = map(sheet.find, price_format.product_rows or (names.PRODUCT, names.VALUE))
     if name_column is not None and value_column in headers:
         products = {cell: _row_product(parse_header(cell)) for cell in sheet.distinct(name_column)[:200]}
-        if any(products.values()):
+        if any(products.values()) or price_format.product_rows:
             return [Quote(p, value_column, where=(name_column, (cell,))) for cell, p in products.items() if p]
     # A column under its tidy name beats others for the same product.
     tidy = {squash(product) for product in _PRODUCTS} & {header.key for header in headers.values()}
@@ -124,6 +124,7 @@ def _is_quantity(header: Header) -> bool:
 
 
 def _row_product(name: Header) -> str | None:
+    name = replace(name, key=name.key.removeprefix("rto"))  # PJM's whole system.
     return names.product_named(name) or names.ROW_PRODUCTS.get(name.key)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evgym.data.reader.clocks import HOUR_MS
+from evgym.errors import notice
 
 if TYPE_CHECKING:
     from evgym.arrays import Ints
@@ -27,6 +28,11 @@ def lengths_after(starts: Ints, phase: int) -> Ints:
     same = np.zeros(len(steps) + 1, bool)
     same[1:-1] = steps[1:] == steps[:-1]
     regular = np.flatnonzero((same[1:] | same[:-1]) & (steps <= HOUR_MS))
+    block = int(np.median(steps)) if not len(regular) and len(steps) > 2 else 0
+    if HOUR_MS < block <= 12 * HOUR_MS and (steps == block).mean() >= 0.75:
+        notice(f"The rows are {block / HOUR_MS:g} hours apart, and each is taken to last that long.")
+        # A block is an hour longer when the clock goes back.
+        return np.append(np.where(steps < min(2 * block, block + HOUR_MS + 1), steps, block), block)
     if not len(regular):
         phase = phase if (starts % HOUR_MS).any() else 0
         rest_of_hour = HOUR_MS - (starts - phase) % HOUR_MS

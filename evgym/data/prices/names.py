@@ -12,7 +12,7 @@ SIGNAL = "regulation_signal"
 _PRICE = "(prices?|preise?|preci?os?|prix|prezz[oi]|prijs|pris(er)?|hinta|cena|lmps?|lbmp|spp|mcpc?|rrp)"
 _DAY_AHEAD = "(da|dam|dah|dayahead|dayaheadmarket)"
 _REAL_TIME = "(rt|rtm|realtime|realtimemarket)"
-_OF_CAPACITY = f"(capacity|reserves?|service|clearing|{_PRICE})*"
+_OF_CAPACITY = f"(capacity|capability|reserves?|service|clearing|{_DAY_AHEAD}|{_PRICE})*"
 
 PRODUCTS = {
     f"(energy|total|{_PRICE})+{_DAY_AHEAD}|{_DAY_AHEAD}(energy|spot|auction|{_PRICE})*": "energy_da",
@@ -20,8 +20,8 @@ PRODUCTS = {
     "reg(ulation)?up(deployed|deployment)": "reg_up_deployed",
     "reg(ulation)?(down|dn)(deployed|deployment)": "reg_down_deployed",
     "spin(deployed|deployment)": "spin_deployed",
-    f"reg(ulation)?up{_OF_CAPACITY}": "reg_up",
-    f"reg(ulation)?(down|dn){_OF_CAPACITY}": "reg_down",
+    f"reg(ulation)?{_OF_CAPACITY}up{_OF_CAPACITY}": "reg_up",
+    f"reg(ulation)?{_OF_CAPACITY}(down|dn){_OF_CAPACITY}": "reg_down",
     f"(nyca)?reg(ulation)?{_OF_CAPACITY}": BOTH_DIRECTIONS,
     f"(10min)?(spin|spinning|rrs|responsive|synchronized){_OF_CAPACITY}": "spin",
     f"(10min)?(nonspin|nonspinning|nspin|nsrs|nonsynchronous|nonsynchronized){_OF_CAPACITY}": "non_spin",
@@ -41,7 +41,8 @@ PLAIN_PRICE = (
 )
 ANY_PRICE = f".*({_PRICE}$|price|preis|precio).*"
 NOT_ENERGY = (
-    ".*(congestion|loss|forecast|gas|coal|carbon|co2|oil|fuel|mileage|movement|reserve|intraday|area|zone).*"
+    ".*(congestion|loss|forecast|gas|coal|carbon|co2|oil|fuel|mileage|movement|reserve|intraday|area|zone"
+    "|regulati|capacity|fcr|frr).*"
 )
 REAL_TIME_NAME = f"{_REAL_TIME}.*|.*(realtime|imbalance|balancing).*|rt[pd]+|fmm|hasp"
 
@@ -68,6 +69,7 @@ DATE = (
 HOUR = f"{START}|{END}|{TIME}|hours|hr|oprhr|stunde|uhrzeit|ora|uur|(settlement|trading|delivery)?periodo?"
 NOT_DELIVERY = ".*(publish|created|updated|modified|issue|posted|generated|intraday|retrieved|download).*"
 PART_OF_HOUR = "(delivery|opr)?interval|quarter(hour)?"
+MINUTE = "minutes?|min|minuto"
 REPEAT = "repeat(ed)?hourflag|dstflag"
 ZONE = "timezone|tz"
 

@@ -63,7 +63,7 @@ def choose_nodes(layouts: list[Layout], node: str | None) -> tuple[list[Layout],
     if node and not any(nodes):
         notice(f"The price files name no location, so the node {quoted(node)} is not used.")
     for index, layout in enumerate(layouts):
-        usual = [name for name in nodes[index] if name.upper() == layout.format.usual_node]
+        usual = [name for name in nodes[index] if re.fullmatch(layout.format.usual_node, name, re.IGNORECASE)]
         if usual and not chosen[index]:
             notice(
                 f"{layout.format.name}: the region {usual[0]} is taken. For another, add it to the node "

@@ -58,11 +58,12 @@ def _omie_report(grid: Grid) -> Sheet:
         cell
         for row in above
         for cell in row
-        if re.fullmatch(r"\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d( .*)?", cell)
+        if re.fullmatch(r"(\d\d?[/.]\d\d?[/.]\d{4}|\d{4}-\d\d-\d\d)( .*)?", cell)
     ]
     labels = next((row for row in reversed(above) if len(row) > 2 and row[1] and row[2] and not row[0]), None)
     try:
-        day = datetime.strptime(days[-1][:10], "%d/%m/%Y" if "/" in days[-1] else "%Y-%m-%d").date()
+        written = days[-1].split()[0].replace(".", "/")
+        day = datetime.strptime(written, "%d/%m/%Y" if "/" in written else "%Y-%m-%d").date()
     except (IndexError, ValueError):
         raise damaged(grid.name, "OMIE's title line with the delivery date is missing") from None
     if labels is None:

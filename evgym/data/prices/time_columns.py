@@ -20,6 +20,7 @@ class TimeColumns:
     time_of_day: int | None
     """A time or an hour's number, for a date without one."""
     part_of_hour: int | None
+    minute: int | None
     end: int | None
     local: int | None
     """The same times on the local clock, where `stamp` is in UTC."""
@@ -37,7 +38,12 @@ def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
         named = headers[column].matches(
             "|".join([names.START, names.TIME, names.DATE, names.END, "", "index"])
         )
-        test = is_date_or_count if named and headers[column].text else is_date
+
+        def test(cell: str) -> bool:
+            # A column without a header may count the rows, but not into the billions.
+            may_count = named and (headers[column].text or len(cell) >= 10)
+            return is_date_or_count(cell) if may_count else is_date(cell)
+
         return not headers[column].matches(names.NOT_DELIVERY) and sheet.looks_like(column, test)
 
     def role(column: int) -> int:
@@ -80,6 +86,7 @@ def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
         stamp=stamp,
         time_of_day=hours[0] if hours else None,
         part_of_hour=sheet.find(names.PART_OF_HOUR) if hours else None,
+        minute=sheet.find(names.MINUTE) if hours else None,
         end=ends[0] if ends else None,
         local=twins[0] if twins else None,
         repeat=sheet.find(names.REPEAT),

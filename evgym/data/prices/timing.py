@@ -14,10 +14,11 @@ import pyarrow.compute as pc
 from evgym.data.prices import names
 from evgym.data.prices.layout import Layout
 from evgym.data.prices.lengths import lengths_after
-from evgym.data.prices.wall_clock import offsets_of
+from evgym.data.prices.wall_clock import close_days, offsets_of
 from evgym.data.reader.clocks import DAY_MS, HOUR_MS, MINUTE_MS, find_zone, offsets_on_wall
 from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, column_setting, setting
+from evgym.data.reader.numbers import read_numbers
 from evgym.data.reader.sheet import Sheet, filled, flags
 from evgym.data.reader.stamps import Stamps, read_stamps, split_spans, with_time_of_day
 from evgym.data.reader.zones import apply_labels, written_zone
@@ -65,6 +66,8 @@ def read_timing(layout: Layout, priced: Bools, hints: Hints, order: str | None) 
     if columns.repeat is not None:
         yes = [cell for cell in sheet.distinct(columns.repeat) if squash(cell) in ("y", "yes", "true", "1")]
         stamps.repeated |= sheet.rows_with(columns.repeat, yes)
+    if (reading.says or price_format.stamps or hints.price_stamps) != "start":
+        close_days(stamps)
     at_end = _stamps_are_ends(layout, reading, hints)
     zone_header = reading.column if sheet.headers[reading.column].zone else columns.stamp
     zone = written_zone(stamps, sheet, zone_header, price_format.written_in, hints)
@@ -141,6 +144,13 @@ def _add_time_of_day(layout: Layout, reading: _Reading, hints: Hints) -> pa.Arra
     reading.stamps = with_time_of_day(reading.stamps, times)
     if layout.times.part_of_hour is not None:
         _add_part_of_hour(layout, reading, hints, layout.times.part_of_hour)
+    elif layout.times.minute is not None and reading.step == HOUR_MS and times.time.max() < DAY_MS:
+        minutes = read_numbers(sheet, layout.times.minute, hints).values
+        sound = (minutes >= 0) & (minutes < 60)
+        if (minutes[sound] > 0).any():
+            reading.stamps.time += (np.where(sound, minutes, 0) * MINUTE_MS).astype(np.int64)
+            reading.stamps.has_date &= sound
+            reading.step = None
     return ends
 
 

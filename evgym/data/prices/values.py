@@ -10,7 +10,7 @@ import numpy as np
 from evgym.data.prices import names
 from evgym.data.prices.layout import Layout, Quote
 from evgym.data.reader.headers import Header, parse_header, squash
-from evgym.data.reader.hints import Hints, quoted, setting
+from evgym.data.reader.hints import Hints, column_setting, quoted, setting
 from evgym.data.reader.numbers import Numbers
 from evgym.data.reader.sheet import Sheet
 from evgym.data.tables import DEPLOYED, ENERGY
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # No market allows a price near this in any currency; files use such numbers to mean "missing".
 _LARGEST_PRICE = 1e9
+# These usually mean "missing" too, but some markets allow them.
+_PLACEHOLDERS = (-999, -9999, -99_999, 99_999)
 
 
 def tidy_values(
@@ -42,6 +44,7 @@ def tidy_values(
         values, currency = np.where(percent, values / 100, values), ""
         low, high = -1.0 if quote.product == names.SIGNAL else 0.0, 1.0
     else:
+        _check_is_price(sheet, quote, values, rows, hints)
         stated = _stated_units(sheet, quote.column, [unit for unit, _ in in_cells], rows)
         scale, currency = _scale(layout, quote, stated, values, hints)
         values = values if scale == 1 else np.round(values * scale, 9)
@@ -53,6 +56,21 @@ def tidy_values(
             f"[{low:g}, {high:g}]. Rescale the column, or leave the cell empty to mark a gap."
         )
     return values, currency
+
+
+def _check_is_price(sheet: Sheet, quote: Quote, values: Floats, rows: Ints, hints: Hints) -> None:
+    header = sheet.headers[quote.column]
+    is_guessed = quote.product == names.BOTH_DIRECTIONS and quote.product not in dict(hints.columns)
+    if is_guessed and not header.money and (values < 0).any() and not (np.abs(values) > 1).any():
+        raise InputError(
+            f"{quoted(header.text)} in {sheet.name} stays within [-1, 1], so it may be a signal and not a "
+            f"price. Name it with {column_setting(names.SIGNAL)} or {column_setting(quote.product)}."
+        )
+    if (odd := np.isin(values, _PLACEHOLDERS)).any():
+        notice(
+            f"{sheet.cell(rows[np.argmax(odd)], quote.column)} is read as a price. If it means that the "
+            "price is missing, empty such cells."
+        )
 
 
 def _stated_units(sheet: Sheet, column: int, in_cells: list[Header], rows: Ints) -> list[Header]:
@@ -107,4 +125,11 @@ def _scale(
         (given.money, given.kilo) != (money, measured.kilo) or given.currency not in ("", currency)
     ):
         notice(f"{quoted(header.text)} has a unit of its own, so price_unit is not used for it.")
-    return round(money * 1e3 / measured.kilo, 9), currency
+    scale = round(money * 1e3 / measured.kilo, 9)
+    if (
+        measured is given
+        and scale != 1
+        and (quote.product not in ENERGY or header.key == squash(quote.product))
+    ):
+        notice(f"price_unit applies to {subject} too, so its values are multiplied by {scale:g}.")
+    return scale, currency

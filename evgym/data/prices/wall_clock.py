@@ -17,6 +17,23 @@ if TYPE_CHECKING:
     from evgym.arrays import Bools, Ints
 
 
+def close_days(stamps: Stamps) -> None:
+    """Where each date runs from 01:00 through 23:00 to 00:00, that last stamp is 24:00."""
+    if not (np.diff(stamps.time)[np.diff(stamps.day) == 0] <= HOUR_MS - DAY_MS).any():
+        return
+    rows = np.flatnonzero(stamps.has_date)
+    # Rows of one time, for several locations or products, count once.
+    distinct = rows[np.append(True, np.diff(stamps.wall[rows]) != 0)] if len(rows) else rows
+    day, time = stamps.day[distinct], stamps.time[distinct]
+    same_day = np.diff(day) == 0
+    closing = np.append(False, same_day & (time[:-1] >= DAY_MS - HOUR_MS))[time == 0]
+    is_last = np.append(~same_day, True)[time == 0]
+    out_of_order = (same_day & (np.diff(time) < 0) & (time[1:] > 0)).sum()
+    if closing.all() and is_last.any() and out_of_order <= 0.05 * len(time):
+        stamps.time[stamps.has_date & (stamps.time == 0)] = DAY_MS
+        notice("00:00 comes last within each date, so it is read as 24:00, the end of that day.")
+
+
 def offsets_of(
     sheet: Sheet, column: int, stamps: Stamps, zone: tzinfo, priced: Bools, at_end: bool, step: int | None
 ) -> tuple[Bools, Ints]:

@@ -23,7 +23,7 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> bytes:
             content = content.decode(wide).encode()
         except UnicodeError:
             raise damaged(name, f"it is not valid {wide.upper()}") from None
-    if _CONTROL.search(content[:_SAMPLE_BYTES]):
+    if content.startswith(b"%PDF") or _CONTROL.search(content[:_SAMPLE_BYTES]):
         raise UnrecognisedError(
             f"{name} is a binary file, not a table. Give CSV, TSV, xlsx, parquet or JSON."
         )

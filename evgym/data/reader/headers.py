@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from evgym.data.reader.clocks import HEADER_ZONES
+from evgym.data.reader.clocks import HEADER_ZONES, find_zone
 
 _CODES = "eur usd gbp aud nzd cad chf dkk nok sek pln czk huf ron bgn jpy cny inr krw brl mxn sgd zar uah twd"
 # Each word gives a currency, where it names one, and its worth in that currency.
@@ -24,13 +24,19 @@ _SYMBOLS = str.maketrans(
     {"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "%": " percent ", "ø": "o"}
 )
 _IN_KILO = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "w": 1e-3, "kw": 1.0, "mw": 1e3}
+# Brackets usually hold a unit or a remark, but these words say which quantity the column is.
+_QUALIFIER = re.compile(
+    r"[(\[] ?(up|down|dam?|rtm?|day.?ahead|real.?time|intraday|imbalance|forecast|congestion|loss(es)?"
+    r"|start|end|requested|estimated|delivered) ?([)\]]|(,))"
+)
+_ZONE_NAME = re.compile(r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(/[A-Za-z_]+)+")
 
 
 @dataclass(frozen=True)
 class Header:
     text: str
     key: str
-    """Lower-case letters and digits, without the unit, the zone and anything in brackets."""
+    """Lower-case letters and digits, without the unit, the zone and remarks in brackets."""
     currency: str = ""
     money: float | None = None
     """1 for a whole unit of currency, 0.01 for cents, None if the header names no money."""
@@ -65,7 +71,10 @@ def _abbreviate(watt_hours: re.Match[str]) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def parse_header(text: str) -> Header:
-    plain = _plain(text[:300])
+    place = _ZONE_NAME.search(text[:300])
+    zones = [place[0]] if place and find_zone(place[0]) else []
+    plain = _plain(text[:300].replace(zones[0], " ") if zones else text[:300])
+    plain = _QUALIFIER.sub(lambda word: f" {word[1]} {'(' if word[4] else ''}", plain)
     plain = re.sub(r"\b([km])[ .·-]?w[ .·-]?h\b", r"\1wh", plain.replace("_", " "))
     plain = re.sub(
         r"\b([km]) w\b", r"\1w", re.sub(r"(kilo|mega)?[ -]?watt[ -]?(hours?|stunden?)", _abbreviate, plain)
@@ -84,7 +93,7 @@ def parse_header(text: str) -> Header:
         plain = plain.replace(fixed[0], " ")
     words = re.findall(r"[^\W_]+", plain)
     money = [_MONEY[word] for word in words if word in _MONEY]
-    zones = [HEADER_ZONES[word] for word in words if word in HEADER_ZONES]
+    zones += [HEADER_ZONES[word] for word in words if word in HEADER_ZONES]
     measures = [word for word in words if word in _IN_KILO]
     outside = re.findall(r"[^\W_]+", re.sub(r"\([^)]*\)?|\[[^\]]*\]?", " ", plain))
     fillers = {"percent", "per", "in"} if money or measures or zones else {"percent"}

@@ -58,7 +58,9 @@ def _understand(shape: str) -> _Shape:
     match = _NUMBER.fullmatch(shape) if len(shape) < 60 else None
     if not match:
         return _Shape(frozenset())
-    around = f"{match['before']} {match['after']}"
+    # The dash of "55,-" stands for no cents.
+    after = match["after"].lstrip("-–") if match["digits"][-1] in ".," else match["after"]
+    around = f"{match['before']} {after}"
     unit = re.sub(r"""[-−–+()'="]""", "", around).strip()
     if unit and (parse_header(unit).key or not re.fullmatch(r"[\w$€£¢%][\w$€£¢%/ .]*", unit)):
         return _Shape(frozenset())

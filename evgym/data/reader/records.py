@@ -14,6 +14,7 @@ from evgym.data.reader.headers import parse_header
 from evgym.data.reader.hints import UnrecognisedError
 from evgym.data.reader.sheet import Sheet
 from evgym.data.reader.sources import Budget, damaged
+from evgym.data.reader.spellings import spell_duration
 
 
 def frame_sheet(name: str, frame: Any, title: str = "") -> Sheet:
@@ -40,6 +41,12 @@ def frame_sheet(name: str, frame: Any, title: str = "") -> Sheet:
 
 
 def _text(series: Any) -> pa.Array:
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    if isinstance(series.dtype, pd.IntervalDtype):
+        series = pd.Series(series.array.left)
+    if series.dtype.kind == "m":
+        series = series.astype("m8[ms]").map(spell_duration, na_action="ignore").astype("string")
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.start_time
     if isinstance(series.dtype, pd.DatetimeTZDtype):

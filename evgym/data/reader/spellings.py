@@ -2,6 +2,7 @@
 
 import functools
 import re
+from datetime import timedelta
 
 from evgym.data.reader.clocks import STANDARD_LABELS, SUMMER_LABELS
 from evgym.data.reader.headers import squash
@@ -53,6 +54,12 @@ def spelling(shape: str) -> re.Match[str] | None:
     shape = re.sub(r"\s", " ", shape)
     start, end = len(shape) - len(shape.lstrip("'=\"")), len(shape.rstrip('"'))
     return next((match for pattern in _PATTERNS if (match := pattern.fullmatch(shape, start, end))), None)
+
+
+def spell_duration(duration: timedelta) -> str:
+    """As a time of day, which is what a duration beside a date stands for."""
+    minutes, seconds = divmod(round(duration.total_seconds()), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
 
 
 def month_number(name: str) -> int:

@@ -141,6 +141,7 @@ def read_stamps(
     parser = _Parser(cells)
     if parser.open_kinds:
         _settle_order(parser, sheet, column, hints, usual_order)
+        _refuse_half_converted(parser, sheet, column)
     return parser.stamps
 
 
@@ -149,12 +150,20 @@ def _settle_order(parser: _Parser, sheet: Sheet, column: int, hints: Hints, usua
     first, second, last = parser.open_parts[:, rows].astype(np.int64)
     year = np.where(last < 100, last + 2000, last)
     readings = {"dmy": _midnights(year, second, first), "mdy": _midnights(year, first, second)}
+    year_may_lead = False
     if ("-", 2) in parser.open_kinds or (hints.date_order == "ymd" and (last < 100).all()):
         readings["ymd"] = _midnights(first + 2000, second, last)
+    elif (last < 100).all():
+        # 24/01/15, 24/01/16 and so on would otherwise pass for days a year apart.
+        days, real = _midnights(first + 2000, second, last)
+        spans = [np.ptp(midnights[sound]) for midnights, sound in readings.values() if sound.any()]
+        year_may_lead = bool(spans) and real.all() and 5 * np.ptp(days) < min(spans)
+        if year_may_lead:
+            readings["ymd"] = days, real
     readable = np.logical_or.reduce([real for _, real in readings.values()])
     possible = [order for order, (_, real) in readings.items() if (real == readable).all()]
     remedy = " or ".join(setting("date_order", order) for order in possible or readings)
-    if parser.open_kinds <= {(".", 2), (".", 4)}:
+    if parser.open_kinds <= {(".", 2), (".", 4)} and not year_may_lead:
         usual_order = "dmy"  # Nobody writes the month first with dots.
     if len(possible) == 1:
         order = parser.stamps.proven_order = possible[0]
@@ -177,10 +186,42 @@ def _settle_order(parser: _Parser, sheet: Sheet, column: int, hints: Hints, usua
     else:
         row = rows[np.argmax(readings[possible[0]][0] != readings[possible[1]][0])]
         raise DateOrderError(
-            f"{sheet.cell(row, column)} may have the day or the month first, and no date in the file "
-            f"decides. Set {remedy}."
+            f"{sheet.cell(row, column)} may have {'the year, ' * ('ymd' in possible)}the day or the month "
+            f"first, and no date in the file decides. Set {remedy}."
         )
     parser.stamps.day[rows], parser.stamps.has_date[rows] = readings[order]
+
+
+def _refuse_half_converted(parser: _Parser, sheet: Sheet, column: int) -> None:
+    """A spreadsheet that expects the other order swaps the dates up to the 12th, and leaves the rest as text."""
+    stamps, as_text = parser.stamps, parser.open_parts[0] > 0
+    converted, as_text = np.flatnonzero(stamps.has_date & ~as_text), stamps.has_date & as_text
+    if not len(converted) or not as_text.any() or (parser.open_parts[:2, as_text].max(axis=0) <= 12).any():
+        return
+    days = stamps.day[converted] // DAY_MS
+    months = np.searchsorted(_MONTH_STARTS, days, side="right") - 1
+    swapped, real = _midnights(_FIRST_YEAR + months // 12, days - _MONTH_STARTS[months] + 1, months % 12 + 1)
+    if not real.all():
+        return
+    # Rightly read, these dates lie nearer to the others.
+    others = np.unique(stamps.day[as_text])
+    as_is, undone = (_mean_distance(np.unique(one), others) for one in (days * DAY_MS, swapped))
+    backward = [
+        int((np.diff(np.insert(stamps.day[as_text], np.cumsum(as_text)[converted], one)) < 0).sum())
+        for one in (days * DAY_MS, swapped)
+    ]
+    if undone < as_is or (undone == as_is and backward[1] < backward[0]):
+        raise InputError(
+            f"{sheet.cell(converted[np.argmax(swapped != days * DAY_MS)], column)} seems to have its day and "
+            f"month swapped by a spreadsheet, which left {sheet.cell(np.argmax(as_text), column)} as text. "
+            "Give the file as it was downloaded."
+        )
+
+
+def _mean_distance(days: Ints, others: Ints) -> float:
+    """From each day to the nearest of the sorted others."""
+    after = np.searchsorted(others, days)
+    return float(np.abs(others.take([after - 1, after], mode="clip") - days).min(axis=0).mean())
 
 
 def _another_is_consecutive(readings: dict[str, tuple[Ints, Bools]], usual_order: str) -> bool:

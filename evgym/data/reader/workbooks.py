@@ -9,9 +9,11 @@ from html.parser import HTMLParser
 
 import python_calamine
 
-from evgym.data.reader.grids import Grid, grid_of
+from evgym.data.reader.delimited import read_delimited
+from evgym.data.reader.grids import HEAD_ROWS, Grid, grid_of
 from evgym.data.reader.hints import UnrecognisedError
 from evgym.data.reader.sources import Budget, damaged
+from evgym.data.reader.spellings import spell_duration
 
 _BYTES_PER_CELL = 32
 
@@ -26,7 +28,7 @@ def read_workbook(name: str, content: bytes, budget: Budget) -> list[Grid]:
             cells = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
             rows = [[cell.strip() if type(cell) is str else _text(cell) for cell in row] for row in cells]
             if rows:
-                grids.append(grid_of(f"{name} [{title}]", rows, point_is_decimal=True))
+                grids.append(_grid(f"{name} [{title}]", rows))
     except python_calamine.PasswordError:
         raise UnrecognisedError(f"{name} has a password. Save a copy without one.") from None
     except (python_calamine.CalamineError, zipfile.BadZipFile, zlib.error):
@@ -34,6 +36,17 @@ def read_workbook(name: str, content: bytes, budget: Budget) -> list[Grid]:
     if not grids:
         raise UnrecognisedError(f"{name} is empty. Download or export it again.")
     return grids
+
+
+def _grid(name: str, rows: list[list[str]]) -> Grid:
+    """A CSV file that was opened with the wrong delimiter has each line whole in the first column."""
+    head = [row for row in rows[:HEAD_ROWS] if any(row)]
+    lines = sum(
+        bool(re.match(r"\W?\d.*\d\W?[,;\t]|.*[,;\t]\W?\d", row[0][:200])) and not any(row[1:]) for row in head
+    )
+    if lines > max(0.8 * len(head) - 2, 1) and not any(any(row[1:]) for row in rows[HEAD_ROWS:]):
+        return read_delimited(name, "".join(f"{row[0]}\n" for row in rows).encode())
+    return grid_of(name, rows, point_is_decimal=True)
 
 
 def _most_cells(content: bytes) -> int:
@@ -58,8 +71,7 @@ def _text(cell: object) -> str:
         nudged = cell + datetime.timedelta(milliseconds=50)
         return str(nudged.replace(microsecond=0) if nudged.microsecond < 100_000 else cell)
     if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        return spell_duration(cell)
     return str(cell)
 
 

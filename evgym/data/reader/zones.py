@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,8 @@ from evgym.data.reader.clocks import (
     offsets_at,
     offsets_on_wall,
 )
-from evgym.data.reader.hints import Hints, setting
+from evgym.data.reader.headers import parse_header
+from evgym.data.reader.hints import Hints, quoted, setting
 from evgym.data.reader.sheet import Sheet
 from evgym.data.reader.stamps import Stamps
 from evgym.errors import InputError, notice
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
     from evgym.arrays import Bools
 
 _JANUARY_AND_JULY = np.array([19_737, 19_919]) * DAY_MS
+_ZONE_IN_TITLE = re.compile(
+    r"(?i)\b(?:time ?zone|zeitzone|times|timestamps|hours)\W+(?:(?:are|is|given|shown|in) )*(\S+)"
+)
 
 
 def _zone_of(label: str) -> tzinfo | None:
@@ -67,14 +72,37 @@ def written_zone(stamps: Stamps, sheet: Sheet, column: int, publisher: str, hint
     bare = stamps.has_date & ~stamps.has_offset
     if not bare.any():
         return None
-    name = sheet.headers[column].zone or publisher
+    name = sheet.headers[column].zone or publisher or _title_zone(sheet.title)
     zone = find_zone(name) if name else stamps.zone or hints.zone
     if zone is None:
         raise InputError(
             f"{sheet.cell(np.argmax(bare), column)} has no time zone, and the file names none. "
             f"Set the zone that it is written in, as in {setting('timezone', 'Europe/Oslo')}."
         )
+    if not name:
+        _refuse_other_zone(sheet, column, zone)
     return zone
+
+
+def _title_zone(title: str) -> str:
+    """As in "All times are in UTC". A zone elsewhere in a title may be that of the export's own time."""
+    found = _ZONE_IN_TITLE.search(title[:1000])
+    return parse_header(found[1]).zone if found else ""
+
+
+def _refuse_other_zone(sheet: Sheet, column: int, zone: tzinfo) -> None:
+    """EST in a header leaves summer time open, but it rules out the zones of other longitudes."""
+    text = sheet.headers[column].text
+    for label in re.findall(r"(?<![A-Za-z])[A-Z]{1,2}[SD]T(?![A-Za-z])", text):
+        named = _zone_of(label) if label.lower() in STANDARD_LABELS | SUMMER_LABELS else None
+        if named is None:
+            continue
+        own, given = (offsets_at(one, _JANUARY_AND_JULY) for one in (named, zone))
+        if own.min() != given.min() and not (label.lower() in SUMMER_LABELS and (given == own.max()).all()):
+            raise InputError(
+                f"{quoted(text)} in {sheet.name} is in {label}, but would be read in {zone}. Set "
+                f"{setting('timezone', str(named))}, or a fixed offset if the file has no summer time."
+            )
 
 
 def local_clock(own: tzinfo | None, has_offsets: bool, hints: Hints, what: str) -> tzinfo | None:

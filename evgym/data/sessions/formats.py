@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
-_OF = "(session|transaction|charge|charging|connection|parking|event|actual|local|lade|ladevorgang|sessie)*"
+_OF = (
+    "(session|transaction|charge|charging|connection|parking|event|actual|local|lade|ladevorgang|sessie"
+    "|car|vehicle|ev|de(la)?|sesion|carga|recharge)*"
+)
 _WHEN = (
     "(date|time|stamp|at|on|local|datum|zeit|zeitpunkt|uhrzeit|tijd|tid|dato|fecha|hora|de|heure|ts|dt|and)*"
 )
@@ -29,6 +32,8 @@ _DELIVERED = (
     "(delivered|consumed|charged|supplied|provided|dispensed|used|total|session|charge|charging|geladene?)"
 )
 ENERGY = (f"delivered{_ENERGY}?|{_ENERGY}delivered", f"{_DELIVERED}*{_ENERGY}{_DELIVERED}*")
+WHOLE_ENERGY = f"{_DELIVERED}*|el"
+"""With a unit in the header, as in "Total (kWh)" beside "Solar (kWh)"."""
 NOT_ENERGY = (
     ".*(request|battery|capacity|meter|price|cost|fee|rate|tariff|saving|estimate|soc|start|end$|stop).*"
 )

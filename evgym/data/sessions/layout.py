@@ -1,15 +1,16 @@
 """Which columns of a charging log hold the arrival, the departure and the energy."""
 
+import re
 from dataclasses import dataclass
 
 from evgym.data.reader.grids import Grid
 from evgym.data.reader.headers import squash
-from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, listing
+from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, listing, quoted
 from evgym.data.reader.opening import mapped_columns
 from evgym.data.reader.sheet import Sheet, find_header
 from evgym.data.reader.spellings import is_date_or_count, is_time_of_day
 from evgym.data.sessions import formats
-from evgym.errors import InputError
+from evgym.errors import InputError, notice
 
 
 @dataclass(frozen=True)
@@ -103,15 +104,20 @@ def _energy(sheet: Sheet) -> int:
         for column, header in enumerate(sheet.headers)
         if header.measure.endswith("wh") and not header.money and not header.matches(formats.NOT_ENERGY)
     ]
-    for found in (*map(sheet.find_all, formats.ENERGY), with_unit):
+    whole = [column for column in with_unit if re.fullmatch(formats.WHOLE_ENERGY, sheet.headers[column].key)]
+    for found in (*map(sheet.find_all, formats.ENERGY), whole, with_unit):
+        is_usual = found is not with_unit
         found = [column for column in found if not sheet.headers[column].money]
         found = [column for column in found if column in with_unit] or found
         # The same energy in two units is no choice.
-        if len({sheet.headers[column].key for column in found}) > 1:
+        headers = {sheet.headers[column] for column in found}
+        if len({header.key for header in headers}) > 1 or len({h.measure for h in headers}) < len(headers):
             names = listing([sheet.headers[column].text for column in found])
             raise InputError(
                 f"{sheet.name} has several energies: {names}. Choose with {column_setting('energy_kwh')}."
             )
         if found:
+            if not is_usual:
+                notice(f"The column {quoted(sheet.headers[found[0]].text)} is read as the session's energy.")
             return found[0]
     raise _missing(sheet, "energy", "energy_kwh")

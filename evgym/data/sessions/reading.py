@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.data.reader.clocks import SECOND_MS, offsets_at
+from evgym.data.reader.clocks import DAY_MS, SECOND_MS, offsets_at
 from evgym.data.reader.hints import Hints
 from evgym.data.reader.opening import open_sources, read_each, require_mapped_columns
 from evgym.data.reader.zones import local_clock
@@ -23,6 +23,9 @@ from evgym.errors import InputError, notice
 
 if TYPE_CHECKING:
     from evgym.arrays import Floats, Ints
+
+_LONGEST_STAY_DAYS = 90
+_MOST_KWH = 2000
 
 
 @dataclass(frozen=True)
@@ -116,4 +119,10 @@ def _read(layout: Layout, hints: Hints, order: str | None) -> tuple[_Log, str | 
     for reason, rows in faults.items():
         unusable[reason] = int((rows & usable).sum())
         usable &= ~rows
+    odd = usable & ((departure.utc - arrival.utc > _LONGEST_STAY_DAYS * DAY_MS) | (amounts[0] > _MOST_KWH))
+    if odd.any():
+        notice(
+            f"{sheet.place(np.argmax(odd))}: sessions of over {_LONGEST_STAY_DAYS} days or {_MOST_KWH:,} kWh "
+            f"({int(odd.sum()):,}) are kept. Remove them if they are placeholders."
+        )
     return _Log(stays, amounts, np.flatnonzero(usable), +unusable), stays.proven_order

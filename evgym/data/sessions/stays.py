@@ -7,9 +7,11 @@ from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow.compute as pc
 
 from evgym.data.reader.clocks import DAY_MS, find_zone, offsets_on_wall
 from evgym.data.reader.hints import Hints, column_setting
+from evgym.data.reader.sheet import Sheet, flags
 from evgym.data.reader.stamps import DateOrderError, Stamps, read_stamps, with_time_of_day
 from evgym.data.reader.zones import apply_labels, written_zone
 from evgym.data.sessions.layout import Layout, Moment
@@ -58,11 +60,22 @@ def _proven_order(layout: Layout, moment: Moment, hints: Hints) -> str | None:
         return None
 
 
+def _times_of_day(sheet: Sheet, column: int, hints: Hints) -> Stamps:
+    """8.50 is ten to nine, unless others such as 8.75 show that the column holds decimal numbers."""
+    decimal = flags(pc.match_substring_regex(sheet.columns[column], r"^\d\d?[.,]([6-9]\d|\d{3,})$"))
+    if decimal.mean() > 0.01:
+        raise InputError(
+            f"{sheet.cell(np.argmax(decimal), column)} is a decimal number, not a time of day. "
+            "Write the column's times as hours and minutes, such as 08:45."
+        )
+    return read_stamps(sheet, column, hints)
+
+
 def _stamps(
     layout: Layout, moment: Moment, name: str, hints: Hints, order: str | None, starts: Stamps | None
 ) -> Stamps:
     sheet = layout.sheet
-    times = None if moment.time_of_day is None else read_stamps(sheet, moment.time_of_day, hints)
+    times = None if moment.time_of_day is None else _times_of_day(sheet, moment.time_of_day, hints)
     if moment.date is None:
         assert starts is not None
         assert times is not None
@@ -87,7 +100,10 @@ def _instants(
     layout: Layout, moment: Moment, stamps: Stamps, hints: Hints, after: Ints | None
 ) -> tuple[Instants, tzinfo | None]:
     """A time that occurs twice is the first, unless a departure would then not follow its arrival."""
-    columns = [column for column in (moment.date, moment.time_of_day) if column is not None]
+    # A zone that is named for only one end of the stay holds for both, unless the other says "local".
+    own = [layout.sheet.headers[c].text.lower() for c in (moment.date, moment.time_of_day) if c is not None]
+    moments = (moment,) if "local" in " ".join(own) else (moment, layout.arrival, layout.departure)
+    columns = [column for one in moments for column in (one.date, one.time_of_day) if column is not None]
     column = next((column for column in columns if layout.sheet.headers[column].zone), columns[0])
     zone = written_zone(stamps, layout.sheet, column, layout.format.written_in, hints)
     wall, offset = stamps.wall, stamps.offset.copy()
