@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints, hot_kernel, kernel
+from evgym.envs.features import squash
 from evgym.fleet import charging
 from evgym.fleet import vehicles as v
 from evgym.fleet.vehicles import HOURS
@@ -20,12 +21,6 @@ VEHICLE_SIZE = 4
 HOURLY_SIZE = _PROFILES - _HOURLY
 _SINE = np.sin(np.arange(HOURS + 6) * np.pi / 12)
 _NONE = 1e300
-
-
-@kernel
-def _squash(x: float) -> float:
-    """Linear near 0 and a square root beyond, so that spikes stay in range."""
-    return x / math.sqrt(1 + abs(x))
 
 
 @hot_kernel
@@ -116,7 +111,7 @@ def _summarise(
 @hot_kernel
 def _show_fleet(lo: float, hi: float, needed: float, max_kw: float, out: Floats32) -> None:
     out[0], out[1] = _as_action(lo / max_kw), _as_action(hi / max_kw)
-    out[2], out[3] = _as_action((hi - lo) / max_kw), _squash(needed / max_kw)
+    out[2], out[3] = _as_action((hi - lo) / max_kw), squash(needed / max_kw)
 
 
 @hot_kernel
@@ -174,10 +169,10 @@ def observe_present(
         _show_fleet(lo, hi, needed, max_kw, row)
         for k in range(len(_PRICES)):
             error = markets[m, hour - 1, _PRICES[k]] - forecasts[m, hour - 1, _PRICES[k]] if hour else 0.0
-            row[4 + k] = _squash(error / levels[m])
+            row[4 + k] = squash(error / levels[m])
         for i in range((out.shape[1] - HOUR_AHEAD_SIZE) // VEHICLE_SIZE):
             here = 1.0 if fleet[v.ARRIVAL, i] <= hour < fleet[v.LEAVES, i] else 0.0
             own = out[m, HOUR_AHEAD_SIZE + VEHICLE_SIZE * i :]
             own[0], own[1] = here * scratch[charging.LO, i] / max_kw, here * scratch[charging.HI, i] / max_kw
-            own[2] = here * _squash(max(fleet[v.NEED_KWH, i] - charged[m, i], 0.0) / max_kw)
-            own[3] = here * _squash(fleet[v.DEPARTURE, i] - hour)
+            own[2] = here * squash(max(fleet[v.NEED_KWH, i] - charged[m, i], 0.0) / max_kw)
+            own[3] = here * squash(fleet[v.DEPARTURE, i] - hour)
