@@ -178,9 +178,49 @@ def test_the_right_columns_of_a_log(write, lines):
     ("lines", "message"),
     [
         (["start,end,Energy (kWh) [peak],Energy (kWh) [off-peak]", f"{STAY},3,9"], "several energies"),
+        (["start,end,Usage (min),Consumption (kWh/100 km)", f"{STAY},60,18"], "recognised as the energy"),
         (["Date,Arrival,Departure,kWh", "2024-01-15,8.50,17.25,9", "2024-01-15,8.75,17.50,9"], "decimal"),
     ],
 )
 def test_logs_that_cannot_be_trusted(write, lines, message):
     with pytest.raises(InputError, match=message):
         read_sessions(write(*lines), **OSLO)
+
+
+def test_a_column_of_units_beside_the_energy(write):
+    file = write("start,end,energy,unit", f"{STAY},400,Wh", f"{STAY},9,kWh")
+    assert read_sessions(file).energy_kwh.tolist() == [0.4, 9]
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Time,NO1,,NO2,\n,Price (EUR/MWh),Volume (MW),Price (EUR/MWh),Volume (MW)",
+        ",NO1,,NO2,\nTime,Price,Volume,Price,Volume",
+    ],
+)
+def test_merged_cells_above_repeated_names(write, top):
+    assert prices(write(top, f"{TIME},20,900,30,800"), node="NO2")[1:] == [f"{TIME},30.0"]
+
+
+def test_a_sheet_for_each_location(tmp_path):
+    with pd.ExcelWriter(tmp_path / "areas.xlsx") as workbook:
+        for area, price in (("NO1", 20), ("NO2", 30)):
+            pd.DataFrame({"time": [TIME], "price": price}).to_excel(workbook, sheet_name=area, index=False)
+    assert prices(tmp_path / "areas.xlsx", node="NO2")[1:] == [f"{TIME},30.0"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Real-time prices", "time,price", f"{TIME},20"],
+        ["Interval Start,SCED Timestamp,Location,LMP", f"{TIME},{TIME},HUB,20"],
+    ],
+)
+def test_real_time_prices_that_no_header_calls_so(write, lines):
+    assert prices(write(*lines)) == ["time,energy_rt", f"{TIME},20.0"]
+
+
+def test_capacity_for_another_period_is_refused(write):
+    with pytest.raises(InputError, match="not a price for one hour"):
+        read_prices(write("time,reg_up (EUR/MW/day)", f"{TIME},240"))

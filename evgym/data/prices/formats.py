@@ -201,6 +201,7 @@ FORMATS = (
         stamps="end",
         unit="AUD/MWh",
     ),
+    PriceFormat("gridstatus", ("scedtimestamp", "lmp"), prices={"lmp": "energy_rt"}, unit="USD/MWh"),
     PriceFormat(
         "gridstatus",
         ("intervalstart(local)?", "intervalend(local)?", "market|location"),

@@ -157,11 +157,13 @@ def _as_locations(sheet: Sheet, quotes: list[Quote]) -> list[Quote]:
 
 
 def _by_market(sheet: Sheet, quotes: list[Quote]) -> list[Quote]:
-    """An energy price is day-ahead unless a column names its market as real-time."""
+    """An energy price is day-ahead unless a column, or else the title, names its market as real-time."""
     column = sheet.find(names.MARKET)
     markets = [] if column is None else sheet.distinct(column)
     real_time = tuple(cell for cell in markets if parse_header(cell).matches(names.REAL_TIME_NAME))
     day_ahead = tuple(cell for cell in markets if cell not in real_time)
+    title = squash(sheet.title[:1000])
+    is_real_time = real_time or (not markets and "realtime" in title and "dayahead" not in title)
     settled = []
     for quote in quotes:
         if quote.product != names.EITHER_ENERGY:
@@ -171,7 +173,7 @@ def _by_market(sheet: Sheet, quotes: list[Quote]) -> list[Quote]:
                 settled.append(Quote(product, quote.column, quote.node, (column, cells)))
         else:
             settled.append(
-                Quote("energy_rt" if real_time else "energy_da", quote.column, quote.node, quote.where)
+                Quote("energy_rt" if is_real_time else "energy_da", quote.column, quote.node, quote.where)
             )
     return settled
 

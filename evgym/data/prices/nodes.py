@@ -57,6 +57,10 @@ def choose_nodes(layouts: list[Layout], node: str | None) -> tuple[list[Layout],
     """The layouts cut down to the chosen location, and its names. `node` may list several names."""
     wanted = [node, *(part.strip() for part in node.split(","))] if node else []
     nodes = [_nodes(layout) for layout in layouts]
+    if node and not any(nodes):
+        # A workbook may have a sheet for each location.
+        titles = [re.findall(r" \[([^\[\]]+)\]$", layout.sheet.name) for layout in layouts]
+        nodes = titles if any(_match(names, wanted) for names in titles) else nodes
     chosen = [_match(names, wanted) for names in nodes]
     if node and any(nodes) and not any(chosen):
         raise _absent(node, "the price files", [name for names in nodes for name in names])

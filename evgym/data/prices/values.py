@@ -60,6 +60,11 @@ def tidy_values(
 
 def _check_is_price(sheet: Sheet, quote: Quote, values: Floats, rows: Ints, hints: Hints) -> None:
     header = sheet.headers[quote.column]
+    if re.search(r"(?i)[km]w\W*(/|per |-) ?(\d+ ?min|day|week|month|year|yr|isp|ptu)", header.text):
+        raise InputError(
+            f"{quoted(header.text)} in {sheet.name} is not a price for one hour. Convert it to one per MW and "
+            "hour, and change the unit in its header."
+        )
     is_guessed = quote.product == names.BOTH_DIRECTIONS and quote.product not in dict(hints.columns)
     if is_guessed and not header.money and (values < 0).any() and not (np.abs(values) > 1).any():
         raise InputError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -114,11 +115,10 @@ def find_header(grid: Grid, is_known: Callable[[Header], bool]) -> Sheet:
     top = max(wordy, key=merit)
     names, body = list(head[top]), top + 1
     if _is_unit_row(head[body]):
-        names = [
-            f"{name} {unit}".strip() if unit != name else name
-            for name, unit in zip(names, head[body], strict=True)
-        ]
+        names = _stacked(head[top], head[body])
         body += 1
+    elif top and _groups_repeats(head[top - 1], head[top]):
+        names = _stacked(head[top - 1], head[top])
     width = max(index for index, name in enumerate(names) if name) + 1
     columns = [column[body:] for column in grid.columns]
     used = [filled(column) for column in columns]
@@ -133,6 +133,23 @@ def find_header(grid: Grid, is_known: Callable[[Header], bool]) -> Sheet:
         point_is_decimal=grid.point_is_decimal,
     )
     return sheet.take(np.logical_or.reduce(used) & ~repeat)
+
+
+def _stacked(upper: tuple[str, ...], lower: tuple[str, ...]) -> list[str]:
+    """Two header rows as one. A merged cell above reaches over the names that repeat below it."""
+    names, group, counts = [], "", Counter(lower)
+    for above, below in zip(upper, lower, strict=True):
+        group = above or (group if below and counts[below] > 1 else "")
+        names.append(f"{group} {below}".strip() if below != group else group)
+    return names
+
+
+def _groups_repeats(upper: tuple[str, ...], lower: tuple[str, ...]) -> bool:
+    """Whether the row above tells equal names apart, as "NO1" and "NO2" do above "Price" and "Price"."""
+    labels = {above for above, below in zip(upper, lower, strict=True) if above and below}
+    repeats = [name for name, count in Counter(lower).items() if name and count > 1]
+    names = [name for name, below in zip(_stacked(upper, lower), lower, strict=True) if below in repeats]
+    return len(labels) > 1 and bool(repeats) and len(set(names)) == len(names) and not _is_data(upper)
 
 
 def _is_data(row: tuple[str, ...]) -> bool:

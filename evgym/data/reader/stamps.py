@@ -157,7 +157,7 @@ def _settle_order(parser: _Parser, sheet: Sheet, column: int, hints: Hints, usua
         # 24/01/15, 24/01/16 and so on would otherwise pass for days a year apart.
         days, real = _midnights(first + 2000, second, last)
         spans = [np.ptp(midnights[sound]) for midnights, sound in readings.values() if sound.any()]
-        year_may_lead = bool(spans) and real.all() and 5 * np.ptp(days) < min(spans)
+        year_may_lead = bool(spans and real.all() and 5 * np.ptp(days) < min(spans))
         if year_may_lead:
             readings["ymd"] = days, real
     readable = np.logical_or.reduce([real for _, real in readings.values()])

@@ -10,6 +10,7 @@ from evgym.data.reader.headers import parse_header
 from evgym.data.reader.hints import Hints, quoted, setting
 from evgym.data.reader.numbers import read_numbers
 from evgym.data.reader.sheet import Sheet
+from evgym.data.sessions import formats
 from evgym.errors import InputError, notice
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _USUAL = (0.5, 200.0)
 
 
 def energies_kwh(sheet: Sheet, column: int, hints: Hints) -> Floats:
-    values, scale = _read(sheet, column, hints, hints.energy_unit)
+    values, scale = _read(sheet, column, hints, hints.energy_unit, sheet.find(formats.UNIT))
     subject = f"{quoted(sheet.headers[column].text)} in {sheet.name}"
     remedy = f"set {setting('energy_unit', 'kWh')}, or Wh or MWh."
     if not _infer_unit(values, scale, "kWh", subject, remedy):
@@ -48,11 +49,17 @@ def ratings(sheet: Sheet, column: int | None, hints: Hints, unit: str) -> Floats
     return np.where(values > 0, _scaled(values, scale), np.nan)
 
 
-def _read(sheet: Sheet, column: int, hints: Hints, given: str | None) -> tuple[Floats, Floats]:
-    """The numbers, and each one's factor by its cell's unit, the header's or the user's; or else NaN."""
+def _read(
+    sheet: Sheet, column: int, hints: Hints, given: str | None, unit_column: int | None = None
+) -> tuple[Floats, Floats]:
+    """The numbers, and each one's factor by its cell's unit, the header's, its row's or the user's; or NaN."""
     numbers = read_numbers(sheet, column, hints, small=sheet.headers[column].measure in ("kwh", "kw"))
     values = numbers.values.copy()
     scale = np.full(len(sheet), sheet.headers[column].kilo or parse_header(given or "").kilo or np.nan)
+    if unit_column is not None and not sheet.headers[column].kilo:
+        for cell in sheet.distinct(unit_column)[:20]:
+            if (beside := parse_header(cell)).measure.endswith("wh") and not beside.key:
+                scale[sheet.rows_with(unit_column, [cell])] = beside.kilo
     for written, rows in numbers.units:
         if written.kilo:
             scale[rows] = written.kilo

@@ -37,6 +37,9 @@ WHOLE_ENERGY = f"{_DELIVERED}*|el"
 NOT_ENERGY = (
     ".*(request|battery|capacity|meter|price|cost|fee|rate|tariff|saving|estimate|soc|start|end$|stop).*"
 )
+OTHER_UNIT = r"(?i)%|100 ?km|/ ?(km|mi)\b|[(\[] ?(min(utes)?|h|hours|s|km|miles|[mk]j|ah|kg) ?[)\]]"
+"""Over whole headers: "Usage (min)" and "Consumption (kWh/100 km)" are no energies."""
+UNIT = "(energy)?units?|einheit|unidad"
 MAX_POWER = "(ev)?(max|maximum|peak|rated)(charge|charging)?(power)?"
 BATTERY = "battery(size|capacity)?"
 ZONE = "timezone|tz"

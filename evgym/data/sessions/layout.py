@@ -108,6 +108,7 @@ def _energy(sheet: Sheet) -> int:
     for found in (*map(sheet.find_all, formats.ENERGY), whole, with_unit):
         is_usual = found is not with_unit
         found = [column for column in found if not sheet.headers[column].money]
+        found = [column for column in found if not re.search(formats.OTHER_UNIT, sheet.headers[column].text)]
         found = [column for column in found if column in with_unit] or found
         # The same energy in two units is no choice.
         headers = {sheet.headers[column] for column in found}
