@@ -51,7 +51,7 @@ class Bidder:
         model = Model(
             Scenarios.certain(self._fleet, market), offering, world.settings.terms(), world.settings.rules()
         )
-        objective, rows, mw = model.mean_profit(), [], model.offers / 1000
+        objective, rows, mw = model.mean_profit(), list[cp.Constraint](), model.offers / 1000
         if before_mw is not None:
             objective -= self._cost_of_moving(mw[:, 0] - before_mw, np.abs(market[:, s.DAY_AHEAD]).mean())
         if demands:

@@ -39,9 +39,9 @@ def best_path(known: Known, offers: Floats, actions: Floats, states: int) -> tup
         best = np.argmax(
             profits(outcomes) + np.interp(np.log(outcomes[:, m.CUSTOMERS]), logs, values[month + 1])
         )
-        customers, total = outcomes[best, m.CUSTOMERS], total + profits(outcomes[best])
+        customers, total = outcomes[best, m.CUSTOMERS], total + float(profits(outcomes[best]))
         path.append(actions[best])
-    return np.array(path), float(total)
+    return np.array(path), total
 
 
 def _efficient(known: Known, actions: Floats, nodes: Floats) -> tuple[np.ndarray, np.ndarray]:

@@ -17,9 +17,7 @@ def measure(bench: Bench) -> Iterator[Measurement]:
     yield Measurement("fast commitment", rate / (2 * HOURS), "episodes/s", at_least=20, note=note)
 
     days = 60 if bench.full else 8
-    (_, fast), (seconds, exact) = (
-        bench.timed(lambda kind=kind: _prices(kind, days)) for kind in ("fast", "exact")
-    )  # type: ignore[misc]
+    fast, (seconds, exact) = _prices("fast", days), bench.timed(lambda: _prices("exact", days))
     yield Measurement("exact commitment", seconds / days, "s/episode", at_most=2)
     for name, column in (("energy", s.DAY_AHEAD), ("spinning reserve", s.SPIN_PRICE)):
         error = np.abs(fast - exact)[..., column]

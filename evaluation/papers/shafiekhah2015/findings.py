@@ -61,7 +61,7 @@ def market(days: dict[str, MarketDay]) -> list[Finding]:
             ),
         ]
     moved = oligopoly.fleet_mw - days[TAKER].fleet_mw, oligopoly.losses_mw - days[TAKER].losses_mw
-    together = float(np.corrcoef(moved)[0, 1]) if min(np.ptp(moved, axis=1)) > 0 else 0.0
+    together = float(np.corrcoef(moved).item(1)) if min(np.ptp(moved, axis=1)) > 0 else 0.0
     loop = oligopoly.loop
     return [
         *found,
@@ -91,6 +91,7 @@ def customers(contract: Contract) -> list[Finding]:
     faster = bool((np.diff(paths[:, 12]) > 0).all())
     reserves = np.array([best.reserve, best.reserve + 2, 80.0])
     profit, final = surface(contract, np.array([max(best.charge - 10, 0), best.charge, 40.0]), reserves)
+    on_ridge = surface(contract, np.array([40.0]), np.linspace(0, 30, 121))[0].max() / best.profit
     more = bool(final[0, 0] > final[0, 1] < final[1, 1])
     return [
         Finding(
@@ -98,7 +99,8 @@ def customers(contract: Contract) -> list[Finding]:
             "yes",
             "yes" if faster else "no",
             faster,
-            "After one year, for profits from nothing to twice the rivals' offer.",
+            "After one year, for profits from nothing to twice the rivals' offer. "
+            "(47) makes owners slowest to switch where the two offers are equal.",
         ),
         Finding(
             "owners' profit at which customers respond most, USD",
@@ -119,7 +121,8 @@ def customers(contract: Contract) -> list[Finding]:
             40.0,
             best.charge,
             abs(best.charge / 40 - 1) <= 0.25,
-            "Within 25%. It rests on assumed values, above all the sensitivity w.",
+            "Within 25%. The best pairs form a ridge, along which the two tariffs trade off. "
+            f"With 40, the best reserve tariff earns {on_ridge:.1%} of the best profit.",
         ),
         Finding(
             "best reserve tariff, USD/MWh",
@@ -164,7 +167,8 @@ def three_cases(contracts: dict[str, Contract]) -> list[Finding]:
 def scenarios(contracts: dict[str, Contract]) -> list[Finding]:
     def change(quantity: str, field: str, name: str, other: str, paper: str, sign: int) -> Finding:
         gain = getattr(contracts[name].best, field) - getattr(contracts[other].best, field)
-        return Finding(f"{name} less {other}: {quantity}", paper, gain, sign * gain > 0, "Agrees in sign.")
+        note = "Agrees in sign." + " Weak: the best tariffs lie on a flat ridge." * ("tariff" in quantity)
+        return Finding(f"{name} less {other}: {quantity}", paper, gain, sign * gain > 0, note)
 
     return [
         change("reserve tariff", "reserve", "B", EXPECTED, "+18.3%", 1),

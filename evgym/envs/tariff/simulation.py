@@ -35,8 +35,10 @@ class Known:
 
     def play(self, actions: Floats, customers: Floats | float, offer: float, year: int) -> Floats:
         """The outcome of a month for each row of `actions`."""
-        rows = (np.full(len(actions), value) for value in (customers, offer, self.totals[year]))
-        return m.play(actions, *rows, *self.table, self.rules)
+        ones = np.ones(len(actions))
+        return m.play(
+            actions, customers * ones, offer * ones, self.totals[year] * ones, *self.table, self.rules
+        )
 
 
 class Competition(Simulation):
