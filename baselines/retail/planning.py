@@ -15,6 +15,7 @@ from evgym.baselines.retail.scenarios import Scenarios
 from evgym.baselines.solver import solve
 from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Terms
+from evgym.errors import SolverError
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.tail import cvar
 
@@ -67,25 +68,39 @@ def optimise(
     )
     objective = cp.Maximize(risk.mean_cvar(model.profits, probability, alpha, beta))
     guarded = (probability @ model.cases.prices < 0) & surplus
+    rounds: list[Solution] = []
+    left = time_limit
     while True:
         problem = cp.Problem(objective, model.constraints + model.no_waste(guarded))
-        plan = solve(
-            problem, solver=solver, time_limit=time_limit, infeasible=_INFEASIBLE, highs_options=_HIGHS
-        )
-        wasted = model.wasted() & ~guarded
-        if plan.status == "time_limit" or not wasted.any():
+        try:
+            plan = solve(
+                problem, solver=solver, time_limit=left, infeasible=_INFEASIBLE, highs_options=_HIGHS
+            )
+        except SolverError:
+            # Guards leave every decision feasible, so a later round can only have run out of time.
+            if not rounds or time_limit is None:
+                raise
             break
+        decisions = model.decisions()
+        ledgers, metrics = settle(terms, scenarios, decisions)
+        profits = ledgers.sum(axis=1)
+        mean, tail = float(probability @ profits), cvar(profits, alpha, probability)
+        plan = replace(plan, mean=mean, cvar=tail, seconds=time.perf_counter() - began)
+        wasted = model.wasted() & ~guarded
+        if plan.status != "time_limit" and not wasted.any():
+            return Solution(plan, decisions, ledgers, metrics)
+        rounds.append(Solution(replace(plan, objective=mean + beta * tail), decisions, ledgers, metrics))
         guarded |= wasted
+        if time_limit is not None:
+            left = time_limit - plan.seconds
+            if plan.status == "time_limit" or left <= 0:
+                break
 
-    decisions = model.decisions()
-    ledgers, metrics = settle(terms, scenarios, decisions)
-    profits = ledgers.sum(axis=1)
-    mean, tail = float(probability @ profits), cvar(profits, alpha, probability)
-    if plan.status == "time_limit":
-        plan = replace(plan, objective=mean + beta * tail)
-    return Solution(
-        replace(plan, mean=mean, cvar=tail, seconds=time.perf_counter() - began), decisions, ledgers, metrics
-    )
+    # Out of time: every round gave a true bound, and decisions that can be played.
+    best = max(rounds, key=lambda solution: solution.plan.objective)
+    bound = min((r.plan.bound for r in rounds if r.plan.bound is not None), default=None)
+    seconds = time.perf_counter() - began
+    return replace(best, plan=replace(best.plan, status="time_limit", bound=bound, seconds=seconds))
 
 
 def settle(terms: Terms, scenarios: Scenarios, decisions: Decisions) -> tuple[Floats, Floats]:

@@ -21,7 +21,12 @@ from evgym.markets.quota import action_of
 _MPC_FLEETS = 20
 
 
-class ForecastOptions(SolverOptions):
+class LimitedOptions(SolverOptions):
+    time_limit: PositiveFloat | None = 60.0
+    """Seconds for each plan. Only long episodes come near it. The default holds for HiGHS alone."""
+
+
+class ForecastOptions(LimitedOptions):
     surplus: bool = True
     """Whether a plan may lose energy that it has bought. The paper's may not, in any hour of any scenario."""
 
@@ -35,11 +40,6 @@ class StochasticOptions(ForecastOptions, ScenarioOptions):
 
 class CvarOptions(StochasticOptions, RiskOptions):
     pass
-
-
-class OracleOptions(SolverOptions):
-    time_limit: PositiveFloat | None = 60.0
-    """Seconds for each solve. Only a long episode whose contracts overlap in part comes near it."""
 
 
 def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
@@ -66,6 +66,9 @@ class Planner(Baseline):
 
     def begin(self, known: Known) -> None:
         options = self.options.model_dump(include={"alpha", "beta", "surplus", "solver", "time_limit"})
+        # Most other solvers cannot be given a limit.
+        if options["solver"] != "HIGHS" and "time_limit" not in self.options.model_fields_set:
+            options["time_limit"] = None
         pricing = self.repricing if known.settings.repricing else "once"
         solution = optimise(known.terms, self.scenarios(known), pricing, **options)
         self.plan, self.decisions = solution.plan, solution.decisions
@@ -120,7 +123,7 @@ class Mpc(Stochastic):
 class Oracle(Planner):
     """Knows every hour's price and demand, and posts tariffs as often as the agent may."""
 
-    options_class = OracleOptions
+    options_class = LimitedOptions
     sees_future = True
     repricing = "hourly"
     future: Future
@@ -130,11 +133,7 @@ class Oracle(Planner):
 
     def begin(self, known: Known) -> None:
         # A solver that the user names is used.
-        if (
-            known.settings.repricing
-            and foresight.applies(known.terms)
-            and "solver" not in self.options.model_fields_set
-        ):
-            self.plan, self.decisions = foresight.search(known.terms, self.future)
+        if foresight.applies(known.terms) and "solver" not in self.options.model_fields_set:
+            self.plan, self.decisions = foresight.search(known.terms, self.future, known.settings.repricing)
         else:
             super().begin(known)

@@ -73,7 +73,8 @@ def _fill(
             fleet[v.ARRIVAL, i] += sold / max_kw
             fleet[v.ROOM_KWH, i] += sold / efficiency**2
         for hour in range(HOURS):
-            _, bought = charging.limits(fleet, away, charged, hour, False, scratch)
+            # Numba would compile the callee once more for a literal False.
+            _, bought = charging.limits(fleet, away, charged, hour, bool(0), scratch)
             offered = 0.0
             for i in range(count):
                 charged[i] += scratch[charging.HI, i]

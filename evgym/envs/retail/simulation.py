@@ -73,6 +73,7 @@ class Retail(Simulation):
         self.charge[:, :, s.SHARE] = settings.charge_curve.shares
         self.discharge[:, :, s.SHARE] = settings.discharge_curve.shares
         self.blocks = np.zeros((size, len(contracts), max((len(c.quotes) for c in contracts), default=1), 2))
+        self.signed_kw = np.zeros((size, len(contracts)))
         self.forward = np.zeros((size, HOURS, 2))
         """What the signed contracts deliver and cost in each hour of the day."""
         self.posted: Ints = np.zeros((size, self.steps, TARIFFS), dtype=np.int64)
@@ -124,8 +125,8 @@ class Retail(Simulation):
     def _advance(self, members: Ints, actions: Floats) -> None:
         _play(
             *(members, self.clock, actions, self.settings.repricing, self.charge, self.discharge),
-            *(self.blocks, self.delivers, self.loads, self.prices, self.forward, self.posted),
-            *(self.ledger, self.metrics),
+            *(self.blocks, self.delivers, self.loads, self.prices, self.signed_kw, self.forward),
+            *(self.posted, self.ledger, self.metrics),
         )
 
     def _observe(self, out: Floats32) -> None:
@@ -167,12 +168,17 @@ class Retail(Simulation):
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         charge, discharge, forward = self.played(member)
-        return {
+        columns: dict[str, Sequence[Any]] = {
             "time": self.history.stamps(self.day[member])[: len(forward)],
             "forward_mw": (forward[:, s.POWER_KW] / 1000).tolist(),
             "charge_per_mwh": charge[:, s.TARIFF].tolist(),
             "discharge_per_mwh": discharge[:, s.TARIFF].tolist(),
         }
+        # Where contracts share an hour, their sum does not say which to sign.
+        if (self.delivers.sum(axis=0) > 1).any():
+            each_kw = self.signed_kw[member, :, None] * self.delivers[:, np.arange(len(forward)) % HOURS]
+            columns |= {f"contract_{k}_mw": (kw / 1000).tolist() for k, kw in enumerate(each_kw, 1)}
+        return columns
 
     def draw(self, member: int, figure: Figure) -> None:
         from evgym.envs.retail.picture import draw
@@ -200,6 +206,7 @@ def _play(
     delivers: Floats,
     loads: Floats,
     prices: Floats,
+    signed_kw: Floats,
     forward: Floats,
     posted: Ints,
     ledger: Floats,
@@ -221,4 +228,5 @@ def _play(
                 size_kw = 0.0
                 for block in range(blocks.shape[2]):
                     size_kw += blocks[m, k, block, forwards.SIZE_KW]
-                s.sign(blocks[m, k], delivers[k], (actions[m, TARIFFS + k] + 1) / 2 * size_kw, forward[m])
+                signed_kw[m, k] = (actions[m, TARIFFS + k] + 1) / 2 * size_kw
+                s.sign(blocks[m, k], delivers[k], signed_kw[m, k], forward[m])

@@ -8,7 +8,7 @@ from retail_cases import hourly_profits, make, table_with
 from scipy.optimize import linprog
 
 from evgym.baselines import make_policy
-from evgym.baselines.retail import foresight, scenarios
+from evgym.baselines.retail import foresight, planning, scenarios
 from evgym.baselines.retail.planning import optimise
 from evgym.envs.retail.knowledge import Future, Terms
 from evgym.errors import SolverError
@@ -60,13 +60,42 @@ def test_the_milp_equals_enumeration_at_any_sign_of_the_price(seed, mean_price, 
     assert plan.objective == pytest.approx(plan.mean + beta * plan.cvar, rel=1e-6)
 
 
-def test_a_negative_price_in_the_worst_scenario_alone_earns_nothing_from_waste():
+def tempting_case():
+    """A price is negative in the worst scenario alone, so the first round buys to waste."""
     terms, drawn = small_case(0, 0)
     prices = np.zeros((2, 24))
     prices[:, :2] = [[60, 0], [-50, 400]]
-    drawn = scenarios.Scenarios(prices, drawn.loads[[0, 0]], np.full(2, 0.5))
+    return terms, scenarios.Scenarios(prices, drawn.loads[[0, 0]] * [40, 0], np.full(2, 0.5))
+
+
+def test_a_negative_price_in_the_worst_scenario_alone_earns_nothing_from_waste():
+    terms, drawn = tempting_case()
     plan = optimise(terms, drawn, "once", alpha=0.5, beta=5).plan
     assert plan.objective == pytest.approx(best_by_enumeration(terms, drawn, 0.5, 5), rel=1e-6)
+
+
+def test_rounds_share_one_time_limit_and_a_late_one_loses_no_plan(monkeypatch):
+    (terms, drawn), solve, limits = tempting_case(), planning.solve, []
+
+    def first_round_only(problem, **options):
+        limits.append(options["time_limit"])
+        if len(limits) > 1:
+            raise SolverError("The solver found no plan in time.")
+        return solve(problem, **options)
+
+    monkeypatch.setattr(planning, "solve", first_round_only)
+    plan = optimise(terms, drawn, "once", alpha=0.5, beta=5, time_limit=600).plan
+    assert limits[1] < limits[0] == 600
+    assert plan.status == "time_limit"
+    assert plan.objective == pytest.approx(plan.mean + 5 * plan.cvar)
+    assert plan.objective - 1e-9 <= best_by_enumeration(terms, drawn, 0.5, 5) < plan.bound
+
+
+def test_the_default_time_limit_keeps_no_other_solver_out():
+    env = make(repricing=False)
+    env.reset(seed=0)
+    highs, other = (make_policy("oracle", env, solver=name).plan for name in ("HIGHS", "SCIPY"))
+    assert other.objective == pytest.approx(highs.objective, rel=1e-3)
 
 
 @pytest.mark.parametrize("beta", [0, 1, 15])
@@ -82,14 +111,25 @@ def test_the_papers_milp_equals_enumeration_of_all_tariff_pairs(beta):
     assert case.solve(beta, 1.0).plan.objective == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.parametrize("pricing", ["hourly", "once"])
 @pytest.mark.parametrize(("seed", "mean_price"), [(0, 70), (1, 0), (2, -30), (3, 150)])
-def test_the_oracles_search_equals_the_milp(seed, mean_price):
+def test_the_oracles_search_equals_the_milp(seed, mean_price, pricing):
     terms, drawn = small_case(seed, mean_price)
     blocks = np.array([terms.blocks[0], [[6, 1], [6, 20]], [[9, 2], [0, 0]]])
     terms = replace(terms, blocks=blocks, delivers=np.eye(24)[[0, 0, 2]] + np.eye(24)[[1, 1, 3]])
     future = Future(drawn.prices[:2].ravel(), drawn.loads[:2].reshape(48, 2))
-    expected = optimise(terms, scenarios.realised(future), "hourly").plan.objective
-    assert foresight.search(terms, future)[0].objective == pytest.approx(expected, rel=1e-6)
+    expected = optimise(terms, scenarios.realised(future), pricing).plan.objective
+    plan, decisions = foresight.search(terms, future, pricing == "hourly")
+    settled = planning.settle(terms, scenarios.realised(future), decisions)[0].sum()
+    assert (plan.objective, settled) == pytest.approx((expected, expected), rel=1e-6)
+
+
+def test_the_oracle_proves_a_month_of_negative_prices_without_repricing():
+    env = make(days=30, repricing=False, prices=table_with(lambda values, _: values - 25))
+    oracle = make_policy("oracle", env, time_limit=1e-3)
+    assert profit(env, oracle, seed=2) == pytest.approx(oracle.plan.bound, rel=1e-6)
+    assert oracle.plan.status == "optimal"
+    assert (env.unwrapped.simulation.future(0).prices < 0).sum() > 100
 
 
 @pytest.mark.parametrize(

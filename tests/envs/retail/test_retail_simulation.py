@@ -125,6 +125,16 @@ def test_a_contract_may_run_across_midnight():
     assert hours == ["22", "23", "00", "01"]
 
 
+def test_the_schedule_says_which_of_two_overlapping_contracts_to_sign():
+    base = {"sizes_mw": [2], "prices_per_mwh": [5]}
+    env = make(contracts=[base, base | {"hours": [17, 22]}])
+    play(env, lambda _: np.array([0, 0, 0, -0.5]), seed=0)
+    schedule = env.unwrapped.simulation.schedule(0)
+    assert schedule["contract_1_mw"] == [1] * 24
+    assert schedule["contract_2_mw"] == [0.5 * (17 <= int(time[11:13]) < 22) for time in schedule["time"]]
+    assert schedule["forward_mw"] == [1 + mw for mw in schedule["contract_2_mw"]]
+
+
 @pytest.mark.parametrize("repricing", [True, False])
 def test_shaping_keeps_the_order_of_policies(repricing):
     env = make(repricing=repricing, prices=table_with(lambda values, _: np.clip(values, 20, 60)))
