@@ -15,7 +15,7 @@ from evgym.evaluation.report import describe
 from evgym.evaluation.runner import default_episodes, evaluate, prepare
 from evgym.evaluation.tables import Table, as_csv, number
 from evgym.files import write_atomically
-from evgym.registry import Task, tasks
+from evgym.registry import Task, find_task, tasks
 from evgym.uncertainty.tail import cvar
 
 if TYPE_CHECKING:
@@ -75,14 +75,18 @@ class Frontier:
     def picture(self) -> Picture:
         summary, figure = self.summary, new_figure(width=9)
         sweep, money = summary["sweep"], f", {summary['currency']}" if summary["currency"] else ""
-        # A robust plan has one scenario, so its risk shows in the worst case that it maximises.
+        # A robust plan has no scenarios of prices, so its risk shows in the worst case that it maximises.
         risk, name = ("objective", "worst case") if sweep == "budget" else ("cvar", "CVaR")
         panels = (("planned", "Planned", risk, name), ("realised", "Out of sample", "cvar", "CVaR"))
         for axis, (part, title, across, label) in zip(figure.subplots(1, 2), panels, strict=True):
             points = {p["value"]: (p[part][across], p[part]["mean"]) for p in summary["points"]}
             draw_curve(axis, {value: point for value, point in points.items() if None not in point})
             axis.set(title=title, xlabel=label + money, ylabel="mean profit" + money)
-        return Picture("Mean against CVaR", figure, f"Labels give {sweep}. Up and to the right is better.")
+        reading = "Up and to the right is better."
+        if sweep != "beta":
+            yardstick = "Each plan's worst case" if sweep == "budget" else "Each CVaR"
+            reading = f"{yardstick} is at its own {sweep}, so further left need not mean riskier."
+        return Picture("Mean against CVaR", figure, f"Labels give {sweep}. {reading}")
 
     def save(self, folder: Path) -> Path:
         """Write frontier.json, frontier.csv and report.html. Returns the report's path."""
@@ -116,8 +120,9 @@ def frontier(
     progress: bool = False,
 ) -> Frontier:
     """Play `policy`, such as "cvar:alpha=0.9", on the same episodes with each of the `values` of one option."""
+    # Before the environment is built, which can take a minute.
+    sweep, stem = _choose(find_task(env), sweep, policy)
     simulation, _ = prepare(env, settings, episodes, seed, jobs)
-    sweep, stem = _choose(simulation.task, sweep, policy)
     chosen = sorted({float(value) for value in values or SWEEPS[sweep][1]})
     policies = {value: f"{stem}{sweep}={value:.15g}" for value in chosen}
     options_class = baselines_of(simulation.task)[SWEEPS[sweep][0]].options_class
@@ -127,9 +132,7 @@ def frontier(
     }
     episodes = episodes or min(default_episodes(simulation), _EPISODES)
     if episodes * (1 - max(alphas.values())) < 4.99:
-        notice(
-            f"With {episodes} episodes, the realised CVaR rests on fewer than 5. Raise --episodes to trust it."
-        )
+        notice(f"The realised CVaR rests on fewer than 5 of the {episodes} episodes. Raise --episodes.")
 
     counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "progress": progress}
     found = evaluate(env, list(policies.values()), score=False, **counts, **settings).to_dict()

@@ -31,7 +31,7 @@ def test_raising_beta_never_raises_the_planned_mean_nor_lowers_the_planned_cvar(
     assert moved > 1e-3
 
 
-def test_an_alpha_sweep_scores_each_point_at_its_own_alpha(tmp_path, capsys):
+def test_an_alpha_sweep_on_retail_scores_each_point_at_its_own_alpha(tmp_path, capsys):
     sweep = [
         "--sweep",
         "alpha",
@@ -53,17 +53,21 @@ def test_an_alpha_sweep_scores_each_point_at_its_own_alpha(tmp_path, capsys):
     assert (tmp_path / "frontier.csv").read_text().startswith("alpha,planned_objective")
 
 
-def test_a_larger_budget_plans_for_a_worse_case():
+def test_a_larger_budget_on_regulation_plans_for_a_worse_case():
     found = frontier("regulation", SMALL, values=[0, 1], policy="robust:cohorts=3", episodes=1)
     none, full = (point["planned"]["objective"] for point in found.summary["points"])
     assert full < none
     assert found.table().header[0] == "budget"
 
 
+def test_a_missing_baseline_is_refused_before_retail_is_built(monkeypatch, capsys):
+    monkeypatch.delattr("evgym.evaluation.frontier.prepare")
+    assert "retail has no robust baseline" in refused(capsys, "frontier", "retail", "--sweep", "budget")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--sweep", "budget"], "retail has no robust baseline"),
         (["--sweep", "betta"], "Did you mean 'beta'"),
         (["--values", "0;1"], "not a list of numbers"),
         (["--values", "-1"], "beta=-1 is not allowed"),
@@ -73,5 +77,5 @@ def test_a_larger_budget_plans_for_a_worse_case():
         (["--policy", "cvar", "--sweep", "budget"], "an option of robust"),
     ],
 )
-def test_mistakes_are_refused(arguments, message, capsys):
+def test_mistakes_on_retail_are_refused(arguments, message, capsys):
     assert message in refused(capsys, "frontier", "retail", *FLAGS, *arguments)

@@ -7,12 +7,12 @@ import numpy as np
 from evgym.baselines.retail.planning import Solution
 from evgym.envs import plotting
 from evgym.envs.retail.settlement import POOL, TARIFF
-from evgym.evaluation.frontier import draw_curve, frontier
+from evgym.evaluation.frontier import Frontier, draw_curve, frontier
 from evgym.evaluation.page import Picture, new_figure
 from evgym.evaluation.papers.rashidizadeh2018 import case, published
 from evgym.evaluation.papers.rashidizadeh2018.published import BETAS, Row
 from evgym.evaluation.papers.study import Finding, Reproduction, Study
-from evgym.evaluation.tables import Table
+from evgym.evaluation.tables import Table, number
 
 _TOLERANCE = 1e-3
 _PARTICIPATION = {
@@ -24,6 +24,8 @@ _PARTICIPATION = {
 
 def reproduce(study: Study) -> Reproduction:
     """The case study has no settings. A user's own add the same sweep on `Retail-v0`, out of sample."""
+    # First, so that a mistake in them is refused at once.
+    own = _own_frontier(study) if study.settings or study.episodes or study.full else None
     at_rows = [case.solve(beta, 1.0, row) for beta, row in zip(BETAS, published.BASE_CASE, strict=True)]
     free = {
         name: [case.solve(beta, factor) for beta in BETAS] for name, (factor, *_) in _PARTICIPATION.items()
@@ -39,17 +41,29 @@ def reproduce(study: Study) -> Reproduction:
         _participation_picture(),
         _choices(free),
     ]
-    if study.settings or study.episodes or study.full:
-        own = frontier(
-            *("retail", {"repricing": False} | study.settings),
-            values=BETAS,
-            episodes=study.episodes,
-            seed=study.seed,
-            jobs=study.jobs,
-            progress=study.progress,
-        )
+    if own is not None:
+        findings += _out_of_sample(own)
         sections += [own.table(), own.picture()]
     return Reproduction("Rashidizadeh 2018, on hourly profiles rebuilt from its totals", findings, sections)
+
+
+def _own_frontier(study: Study) -> Frontier:
+    return frontier(
+        *("retail", {"repricing": False} | study.settings),
+        values=BETAS,
+        episodes=study.episodes,
+        seed=study.seed,
+        jobs=study.jobs,
+        progress=study.progress,
+    )
+
+
+def _out_of_sample(own: Frontier) -> Iterator[Finding]:
+    first, *_, last = (point["realised"] for point in own.summary["points"])
+    note = f"Realised in {own.summary['episodes']} episodes. No other row depends on your settings."
+    for key, name in (("mean", "mean profit"), ("cvar", "CVaR")):
+        ours = f"{number(first[key])} to {number(last[key])}"
+        yield Finding(f"on Retail-v0: {name} from β=0 to 15", None, ours, None, note)
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
