@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from evgym.arrays import Bools, Floats
 from evgym.baselines.base import Baseline, SolverOptions
@@ -21,6 +22,11 @@ from evgym.envs.price_maker.scenarios import Scenarios
 from evgym.markets.dispatch import PriceLimits
 
 
+class OracleOptions(SolverOptions):
+    time_limit: PositiveFloat | None = 120.0
+    """Seconds for each solve."""
+
+
 class _Attempt(NamedTuple):
     earned: float
     strategy: Strategy
@@ -33,7 +39,7 @@ class _Attempt(NamedTuple):
 class Oracle(Baseline):
     """Knows the day's load, wind, outages and vehicles."""
 
-    options_class = SolverOptions
+    options_class = OracleOptions
     sees_future = True
     future: Scenarios
 

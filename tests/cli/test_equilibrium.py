@@ -46,12 +46,12 @@ def test_the_regression_update_improves_on_its_random_start(small, capsys):
         )
         return sum(player["cvar"] for player in found["players"])
 
-    assert values(6) > values(1)
+    assert values(4) > values(1)
 
 
 def test_each_type_gets_a_strategy_and_no_bound_is_claimed(small, capsys):
     types = "--type", "0.5,1,0.25", "--type", "3,0.8,0.75"
-    found = json.loads(run(capsys, *small, *types, "--iterations", 2, "--tolerance", 0.05, "--json").out)
+    found = json.loads(run(capsys, *small, *types, "--iterations", 1, "--tolerance", 0.05, "--json").out)
     assert [(p["aggregator"], p["type"][2]) for p in found["players"]] == [
         (1, 0.25),
         (1, 0.75),

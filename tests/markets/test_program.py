@@ -41,3 +41,12 @@ def test_infeasibility_is_an_error():
     solver.row_lower[demand] = 11
     with pytest.raises(SolverError, match="infeasible"):
         solver.solve()
+
+
+def test_a_warm_start_that_fails_is_followed_by_a_cold_one():
+    solver, demand = two_offers()
+    solver.anchor()
+    solver.row_lower[demand] = 2
+    # Presolve settles this LP without a pivot, and a warm start skips presolve.
+    solver._highs.setOptionValue("simplex_iteration_limit", 0)
+    assert solver.solve().cost == 2

@@ -170,6 +170,11 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
         errors = draw_scenarios(settings, system, (), draws, rng).reduced(count, system)
 
     limits, fleet_mw = _price_limits(settings), connected_mw.sum(axis=0)
+    if fleet_mw.max() > (capacity_mw := system.units.max_mw.sum()):
+        raise InputError(
+            f"The network {system.network.name} cannot serve the fleets: their chargers draw {fleet_mw.max():,.0f} MW, "
+            f"and all of its units make {capacity_mw:,.0f}. Lower vehicles, or choose a larger network."
+        )
     key = (str(settings.network), *hashes.values(), settings.offer_blocks, system.fleet_bus)
     key += (system.regulation_share, limits, fleet_mw.tobytes())
     if key not in _commitments:

@@ -119,6 +119,7 @@ def test_nobody_sees_what_has_not_happened():
             "triangle.m cannot serve its load: .* MW is shed at 16:00, most of it at bus 3",
         ),
         ("1 3 0   0", "1 2 0   0", {}, "triangle.m is malformed: it has no reference bus"),
+        ("", "", {"vehicles": 50_000}, "triangle.m cannot serve the fleets: their chargers draw 600 MW"),
         ("", "", {"bus": 9}, "triangle.m has no bus 9"),
         ("", "", {"network": "ieee117"}, "Did you mean 'ieee118'"),
         ("", "", {"network": "absent.m"}, "Cannot read the network absent.m"),
