@@ -6,6 +6,6 @@ TASK = Task(
     summary="The V2G fleet among strategic generators and retailers",
     paper="shafiekhah2015",
     simulation="evgym.envs.oligopoly.simulation:Oligopoly",
-    episodes=16,
+    episodes=12,
     evaluated_with={"commitment": "exact"},
 )

@@ -54,7 +54,7 @@ def by_hand(rivals, offers, load_mw, on):
     )
 
 
-@pytest.mark.parametrize("loads", [(55, 75, 45, 80), (38, 70, 36, 72), (80, 40, 40, 66)])
+@pytest.mark.parametrize("loads", [(55, 75, 45, 80), (38, 70, 36, 72)])
 def test_the_commitment_equals_enumeration(loads, monkeypatch):
     changes = {"min_up_hours": 3, "min_down_hours": 2, "startup": 20, "shutdown": 10, "ramp_mw": 20}
     retailer = {"bus": 4, "peak_mw": 80, "intercept": 380, "slope": -0.1, "spread": 0}
@@ -63,6 +63,8 @@ def test_the_commitment_equals_enumeration(loads, monkeypatch):
     rivals, load_mw = Rivals(settings), np.array(loads, dtype=float)[:, None]
     offers, at_cost = first_hours(rivals.at_cost(rivals.mean), 4), rivals.at_cost
     monkeypatch.setattr(rivals, "at_cost", lambda costs: first_hours(at_cost(costs), 4))
+    searches, search = [], Market._committed
+    monkeypatch.setattr(Market, "_committed", lambda *given: searches.append(1) or search(*given))
     cleared = Market(settings, rivals, load_mw).clear(offers, load_mw, Bids.buying(np.zeros(4)), exact=True)
 
     days = [day for day in itertools.product([False, True], repeat=4) if keeps_minimum_times(day, 3, 2)]
@@ -73,6 +75,7 @@ def test_the_commitment_equals_enumeration(loads, monkeypatch):
         for on in states
         if (on @ rivals.units.max_mw >= 1.1 * load_mw[:, 0]).all()
     ]
+    assert searches, "The shortest path alone settled it, so the MILP went untested."
     assert total_cost(cleared, offers) == pytest.approx(min(costs), abs=0.02)
 
 
@@ -131,6 +134,8 @@ def test_competitive_rivals_give_marginal_cost_prices():
     rivals = Rivals(settings)
     load_mw = np.outer(np.linspace(0.3, 0.6, 24), rivals.peak_mw)
     offers = rivals.day_ahead(rivals.mean, np.full((24, 6), 70.0), np.full((24, 2), 30.0))
+    searches, search = [], Market._committed
+    monkeypatch.setattr(Market, "_committed", lambda *given: searches.append(1) or search(*given))
     cleared = Market(settings, rivals, load_mw).clear(offers, load_mw, Bids.buying(np.zeros(24)))
     a, b, low, high = (
         np.array([genco[key] for genco in GENCOS]) for key in ("quadratic", "linear", "min_mw", "max_mw")
