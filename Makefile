@@ -20,7 +20,7 @@ lint: install
 	rm -rf build
 	$(PIP) --no-deps --target build/stage .
 	cd build/stage && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p evgym
-	cd build/stage && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/stage && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 package: install
 	rm -rf build dist
