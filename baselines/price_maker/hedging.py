@@ -22,6 +22,7 @@ from evgym.progress import progress_bar
 
 # HiGHS solves no mixed-integer QP, so d²/2 is drawn through these distances, in units of the variable's scale.
 _DISTANCES = np.r_[0, 2.0 ** np.arange(-9, 2), 1e3]
+_ROUNDINGS = 6
 
 
 def solve_by_hedging(
@@ -39,6 +40,11 @@ def solve_by_hedging(
         threshold = _quantile(problem, strategy.profits)
         return np.r_[strategy.award_mw[list(problem.cells[0])].ravel(), threshold] / scale
 
+    def consider(scaled: Floats) -> None:
+        award_mw = np.zeros_like(search.best.award_mw)
+        award_mw[list(problem.cells[0])] = (scaled * scale)[:-1].reshape(-1, 3)
+        search.consider(award_mw)
+
     consensus, multipliers = position(search.best), np.zeros((len(scenarios), len(scale)))
     bar = progress_bar("progressive hedging", iterations + 1, "iteration", progress)
     with Parallel(n_jobs=jobs) as parallel, bar:
@@ -52,10 +58,13 @@ def solve_by_hedging(
             consensus = problem.probability @ wishes
             multipliers += stiffness * (wishes - consensus)
             if iteration % 3 == 0 or iteration == iterations:
-                award_mw = np.zeros_like(search.best.award_mw)
-                award_mw[list(problem.cells[0])] = (consensus * scale)[:-1].reshape(-1, 3)
-                search.consider(award_mw)
+                consider(consensus)
             bar.update()
+        # The consensus lies between price cells. The answers of the scenarios' own MILPs lie in them.
+        heaviest = np.argsort(-problem.tail_weights(search.best.profits, share=2))[:_ROUNDINGS]
+        pull = scale, consensus, stiffness / 4, effort.solver
+        for wish in parallel(delayed(_wish)(scenarios[k], multipliers[k], *pull, True) for k in heaviest):
+            consider(wish)
         # The best ζ is the optimal plan's (1 − α)-quantile. It is at least that plan's CVaR, and at most the same
         # quantile of what each scenario could earn by itself.
         alone = np.array(parallel(delayed(_most_profit)(scenario, effort.solver) for scenario in scenarios))
@@ -87,14 +96,25 @@ def _subproblem(
 
 
 def _wish(
-    scenario: Problem, multipliers: Floats, scale: Floats, consensus: Floats, stiffness: Floats, solver: str
+    scenario: Problem,
+    multipliers: Floats,
+    scale: Floats,
+    consensus: Floats,
+    stiffness: Floats,
+    solver: str,
+    integer: bool = False,
 ) -> Floats:
-    model, position, term = _subproblem(scenario, multipliers, scale, integer=False)
+    model, position, term = _subproblem(scenario, multipliers, scale, integer)
     widths = np.tile(np.diff(_DISTANCES), (len(scale), 1))
     above, below = (cp.Variable(widths.shape, bounds=[0, widths]) for _ in range(2))
     proximal = stiffness @ (above + below) @ ((_DISTANCES[1:] + _DISTANCES[:-1]) / 2)
     apart = position - consensus == cp.sum(above - below, axis=1)
-    solve(cp.Problem(cp.Maximize(term - proximal), [*model.constraints, apart]), solver=solver)
+    solve(
+        cp.Problem(cp.Maximize(term - proximal), [*model.constraints, apart]),
+        solver=solver,
+        gap=1e-3,
+        highs_options=LEAN_SEARCH,
+    )
     return position.value
 
 

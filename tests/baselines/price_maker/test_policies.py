@@ -72,7 +72,7 @@ def test_a_plan_earns_what_was_planned_in_each_of_its_scenarios(planned):
 
 def test_progressive_hedging_is_within_one_per_cent_of_the_whole_milp(planned):
     problem = planned[1].problem
-    whole, hedged = planned[1].plan, solve_by_hedging(problem, Effort(), iterations=6)[1]
+    whole, hedged = planned[1].plan, solve_by_hedging(problem, Effort(), iterations=15)[1]
     assert hedged.objective >= 0.99 * whole.objective
     assert whole.objective <= hedged.bound <= 1.03 * whole.objective
 
