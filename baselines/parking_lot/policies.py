@@ -13,6 +13,7 @@ from evgym.baselines import risk
 from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
 from evgym.baselines.parking_lot import replay
 from evgym.baselines.parking_lot.model import Model, plan_cars, prices
+from evgym.baselines.parking_lot.tuning import tuned
 from evgym.baselines.solver import solve
 from evgym.envs.parking_lot import settlement as m
 from evgym.envs.parking_lot.knowledge import Future, Known
@@ -21,6 +22,8 @@ from evgym.fleet import traffic as t
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.forecast import analogues
 from evgym.uncertainty.tail import cvar
+
+_TUNING_CARS = 500
 
 
 class ForecastOptions(ScenarioOptions):
@@ -75,12 +78,18 @@ class Deterministic(Baseline):
         self.schedules = np.split(model.schedule(), np.cumsum([len(day) for day in self.days])[:-1], axis=2)
         self.profits = profits.value.reshape(len(self.days), -1)
         usage = sum(map(partial(_usage_by_hour, known.market, terms), self.days, self.schedules))
-        self._actions = np.array([replay.fleet_action(hour, known.traded) for hour in np.asarray(usage)])
+        surprise = prices(self.markets) - prices(known.market)
 
-        def as_bid(hour: int, bays: Floats, room: Floats) -> None:
-            replay.share_out(self._actions[hour], bays, room, terms)
+        def score(earned: Floats, records: Floats) -> Floats:
+            if beta == 0:
+                return (weight * earned).mean(axis=1)
+            tables = weight[:, None] * (earned[..., None] + _trades_mw(records, known.market) @ surprise.T)
+            rows = tables.reshape(len(tables), -1)
+            return np.array([probability @ row + beta * cvar(row, alpha, probability) for row in rows])
 
-        settled = [replay.replay(day, known.market, terms, as_bid) for day in self.days]
+        shares = _shares(np.asarray(usage), known.traded)
+        self._actions = tuned(shares, self.days, known.market, terms, known.traded, score)
+        settled = [_settled(self._actions, day, known.market, terms) for day in self.days]
         self.plan = replace(
             plan,
             mean=float(probability @ profits.value),
@@ -135,7 +144,10 @@ class Mpc(Baseline):
     def act(self, known: Known) -> Floats:
         if known.hour != self._hour:
             self.begin(known)
-        return _from_schedule(self._schedule[:, known.hour], known)
+        if known.settings.control == "vehicle":
+            return _from_schedule(self._schedule[:, known.hour], known)
+        stored_kwh = known.bays[s.STORED_KWH]
+        return _fleet_actions(known, known.cars, self._schedule, known.market, stored_kwh)[known.hour]
 
 
 class Oracle(Baseline):
@@ -153,19 +165,14 @@ class Oracle(Baseline):
         self.plan, self._schedule[:, :, admitted] = plan_cars(
             cars[admitted], market, terms, known.traded, self.options
         )
-
-        def as_fleet(hour: int, bays: Floats, room: Floats) -> None:
-            usage = replay.usage(self._planned(hour, bays), bays, room, terms)
-            replay.share_out(replay.fleet_action(usage, known.traded), bays, room, terms)
-
         if known.settings.control == "fleet":
-            self.plan = replace(self.plan, settled=replay.replay(cars, market, terms, as_fleet))
-
-    def _planned(self, hour: int, bays: Floats) -> Floats:
-        return self._schedule[:, hour, bays[s.CAR].astype(int)]
+            self._actions = _fleet_actions(known, cars[admitted], self._schedule[:, :, admitted], market)
+            self.plan = replace(self.plan, settled=_settled(self._actions, cars, market, terms))
 
     def act(self, known: Known) -> Floats:
-        return _from_schedule(self._planned(known.hour, known.bays), known)
+        if known.settings.control == "fleet":
+            return self._actions[known.hour]
+        return _from_schedule(self._schedule[:, known.hour, known.bays[s.CAR].astype(int)], known)
 
 
 def _sample(days: Floats, most: int, seed: int) -> tuple[list[Floats], Floats]:
@@ -176,15 +183,51 @@ def _sample(days: Floats, most: int, seed: int) -> tuple[list[Floats], Floats]:
     return chosen, np.array([len(day) / len(sample) for day, sample in zip(admitted, chosen, strict=True)])
 
 
-def _usage_by_hour(market: Floats, terms: Floats, cars: Floats, schedule: Floats) -> Floats:
-    usage = np.empty((HOURS, 2, s.TIERS + 1))
+def _fleet_actions(
+    known: Known, cars: Floats, schedule: Floats, market: Floats, stored_kwh: Floats | None = None
+) -> Floats:
+    """[hour, entry] for one day's schedule. With `stored_kwh`, the cars are those that are parked now."""
+    terms, some = m.terms(known.settings), slice(None, None, 1 + len(cars) // (_TUNING_CARS + 1))
+    start = (0, None) if stored_kwh is None else (known.hour, stored_kwh[some])
+    cars = cars[some].copy()
+    shares = _shares(_usage_by_hour(market, terms, cars, schedule[..., some], *start), known.traded)
+    return tuned(shares, [cars], market, terms, known.traded, first_hour=start[0], stored_kwh=start[1])
+
+
+def _shares(usage: Floats, traded: bool) -> Floats:
+    return np.array([replay.fleet_action(hour, traded) for hour in usage])
+
+
+def _settled(actions: Floats, cars: Floats, market: Floats, terms: Floats) -> float:
+    def as_bid(hour: int, bays: Floats, room: Floats) -> None:
+        replay.share_out(actions[hour], bays, room, terms)
+
+    return replay.replay(cars, market, terms, as_bid)
+
+
+def _trades_mw(records: Floats, market: Floats) -> Floats:
+    """As `Model.trades_mw`, from records [..., hour, COLUMN]."""
+    g2v, v2g, out, reserve = np.moveaxis(records, -1, 0) / 1000
+    return np.concatenate([-g2v - v2g, out + market[:, m.DELIVERED] * reserve, reserve], axis=-1)
+
+
+def _usage_by_hour(
+    market: Floats,
+    terms: Floats,
+    cars: Floats,
+    schedule: Floats,
+    first_hour: int = 0,
+    stored_kwh: Floats | None = None,
+) -> Floats:
+    usage = np.zeros((HOURS, 2, s.TIERS + 1))
 
     def as_planned(hour: int, bays: Floats, room: Floats) -> None:
-        planned = schedule[:, hour, bays[s.CAR].astype(int)]
-        usage[hour] = replay.usage(planned, bays, room, terms)
-        replay.follow(planned, bays, terms)
+        if bays.size:
+            planned = schedule[:, hour, bays[s.CAR].astype(int)]
+            usage[hour] = replay.usage(planned, bays, room, terms)
+            replay.follow(planned, bays, terms)
 
-    replay.replay(cars, market, terms, as_planned)
+    replay.replay(cars, market, terms, as_planned, first_hour, stored_kwh)
     return usage
 
 
@@ -195,7 +238,4 @@ def _from_fleet_action(action: Floats, known: Known) -> Floats:
 
 
 def _from_schedule(planned: Floats, known: Known) -> Floats:
-    terms = m.terms(known.settings)
-    if known.settings.control == "vehicle":
-        return replay.station_action(planned, known.bays, known.settings.stations, terms)
-    return replay.fleet_action(replay.usage(planned, known.bays, known.room, terms), known.traded)
+    return replay.station_action(planned, known.bays, known.settings.stations, m.terms(known.settings))

@@ -13,13 +13,22 @@ from evgym.fleet.vehicles import HOURS
 Dispatch = Callable[[int, Floats, Floats], None]
 
 
-def replay(cars: Floats, market: Floats, terms: Floats, dispatch: Dispatch) -> float:
-    """A day's profit."""
+def replay(
+    cars: Floats,
+    market: Floats,
+    terms: Floats,
+    dispatch: Dispatch,
+    first_hour: int = 0,
+    stored_kwh: Floats | None = None,
+) -> float:
+    """A day's profit. With `stored_kwh`, all the cars are parked at `first_hour` and hold that much."""
     bays, room, stored = np.empty((s.ROWS, len(cars))), np.empty((s.TIERS, HOURS)), np.empty(len(cars))
-    record, ledger = np.empty(m.RECORD_SIZE), np.empty((HOURS, len(m.LEDGER)))
+    record, ledger = np.empty(m.RECORD_SIZE), np.zeros((HOURS, len(m.LEDGER)))
     coming = count = 0
-    for hour in range(HOURS):
+    for hour in range(first_hour, HOURS):
         coming, count = s.park(cars, coming, hour, bays, count)
+        if hour == first_hour and stored_kwh is not None:
+            bays[s.STORED_KWH] = stored_kwh
         s.survey(bays, count, terms[m.EFFICIENCY], room)
         parked = bays[:, :count].copy()
         dispatch(hour, parked, room)

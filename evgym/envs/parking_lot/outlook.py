@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints, kernel
+from evgym.envs.features import squash
 from evgym.envs.parking_lot import settlement as m
 from evgym.fleet import stations as s
 from evgym.fleet import traffic as t
@@ -41,12 +42,6 @@ def expect(market: Floats, forecast: Floats, posted: int, out: Floats) -> None:
             out[hour, column] = forecast[hour, column] + error
             if column == m.PRICE_RESERVE:
                 out[hour, column] = max(out[hour, column], 0.0)
-
-
-@kernel
-def _squash(price: float) -> float:
-    """Linear near 0 and a square root beyond, so that spikes stay in range."""
-    return price / math.sqrt(_PRICE_UNIT * (_PRICE_UNIT + abs(price)))
 
 
 @kernel
@@ -89,13 +84,13 @@ def observe(
 @kernel
 def _show_prices(coming: Floats, terms: Floats, row: Floats32) -> None:
     efficiency, wear, now = terms[m.EFFICIENCY], terms[m.DEGRADATION], coming[0]
-    row[4] = _squash(efficiency * terms[FLEX1] - now[m.PRICE_IN])
-    row[5] = _squash(efficiency * terms[FLEX2] - wear - now[m.PRICE_IN])
-    row[6] = _squash((now[m.PRICE_OUT] - wear - terms[m.V2G_PRICE] / efficiency) / 10)
-    row[7], row[8] = _squash(now[m.PRICE_RESERVE]), now[m.CALLED]
+    row[4] = squash((efficiency * terms[FLEX1] - now[m.PRICE_IN]) / _PRICE_UNIT)
+    row[5] = squash((efficiency * terms[FLEX2] - wear - now[m.PRICE_IN]) / _PRICE_UNIT)
+    row[6] = squash((now[m.PRICE_OUT] - wear - terms[m.V2G_PRICE] / efficiency) / (10 * _PRICE_UNIT))
+    row[7], row[8] = squash(now[m.PRICE_RESERVE] / _PRICE_UNIT), now[m.CALLED]
     for k in range(min(AHEAD, len(coming) - 1)):
-        row[_PRICES + k] = _squash(coming[k + 1, m.PRICE_IN] - now[m.PRICE_IN])
-        row[_PRICES + AHEAD + k] = _squash(coming[k + 1, m.PRICE_RESERVE])
+        row[_PRICES + k] = squash((coming[k + 1, m.PRICE_IN] - now[m.PRICE_IN]) / _PRICE_UNIT)
+        row[_PRICES + AHEAD + k] = squash(coming[k + 1, m.PRICE_RESERVE] / _PRICE_UNIT)
 
 
 @kernel

@@ -81,7 +81,7 @@ class ParkingLot(Simulation):
         _open_days(members, seeds, self.settings.outage_rate, self.markets, self.terms, *self._lots())
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        _play(
+        play_hour(
             *(members, self.clock, actions, self._by_station, self.history.traded["spin"], self.markets),
             self.terms,
             *self._lots(),
@@ -168,7 +168,7 @@ def _open_days(
 
 
 @hot_kernel
-def _play(
+def play_hour(
     members: Ints,
     clock: Ints,
     actions: Floats,

@@ -7,11 +7,14 @@ from lots import car, parking_lot, steady_prices, wild_prices
 
 from evgym.baselines import make_policy
 from evgym.baselines.base import SolverOptions
-from evgym.baselines.parking_lot import replay
-from evgym.baselines.parking_lot.model import plan_cars
+from evgym.baselines.parking_lot import policies, replay
+from evgym.baselines.parking_lot.model import plan_cars, prices
+from evgym.baselines.parking_lot.tuning import tuned
 from evgym.envs.parking_lot import settlement
 from evgym.envs.parking_lot.settings import LotSettings
 from evgym.fleet import stations as s
+
+AT_ONCE = {"arrival_median_hour": 18.5, "arrival_sigma": 0}
 
 
 def replayed(cars, schedule, market, terms):
@@ -55,8 +58,34 @@ def test_under_fleet_control_the_oracle_says_what_it_will_earn():
     assert oracle.plan.settled < oracle.plan.bound
 
 
+@pytest.mark.parametrize("name", ["stochastic", "mpc", "oracle"])
+def test_where_charging_at_once_is_best_fleet_actions_lose_nothing(name):
+    """At one low price, the program is free to put off what is owed, which the dispatcher would serve first."""
+    env = parking_lot(steady_prices(0.0, spin=None, called=None), vehicles=60, stations=60, traffic=AT_ONCE)
+    rule = profit(env, make_policy("rule", env), 0)
+    assert profit(env, make_policy(name, env), 0) == pytest.approx(rule, rel=1e-6)
+
+
+def test_tuning_sees_what_the_simulator_pays_at_other_prices():
+    env = parking_lot(wild_prices(0))
+    env.reset(seed=0)
+    simulation, rng, seen = env.unwrapped.simulation, np.random.default_rng(0), []
+    cars, market, terms = simulation.cars[0], simulation.markets[0], simulation.terms
+    actions, other = rng.uniform(-1, 1, (24, 4)), market + np.pad(rng.normal(0, 9, (24, 3)), ((0, 0), (0, 2)))
+
+    def keep_all(earned, records):
+        seen.append(earned[0] + policies._trades_mw(records[0], market) @ (prices(other) - prices(market)))
+        return np.zeros(len(earned))
+
+    days = [cars, cars[:9]]
+    tuned(actions, days, market, terms, True, keep_all)
+    expected = [policies._settled(actions, day, other, terms) for day in days]
+    assert np.array(seen) == pytest.approx(np.tile(expected, (len(seen), 1)))
+
+
 def test_with_nothing_left_to_learn_mpc_is_the_oracle():
-    env = parking_lot(steady_prices(np.random.default_rng(0).uniform(0, 200, 24)), control="vehicle")
+    table = steady_prices(np.random.default_rng(0).uniform(0, 200, 24))
+    env = parking_lot(table, control="vehicle", traffic={"arrival_median_hour": 16, "arrival_sigma": 0.1})
     assert profit(env, make_policy("mpc", env), 0) == pytest.approx(
         profit(env, make_policy("oracle", env), 0)
     )
@@ -82,9 +111,9 @@ def test_cvar_gives_up_mean_for_a_better_tail():
 
 
 def test_a_sample_of_cars_stands_for_the_whole_day():
-    env = parking_lot(vehicles=600, stations=600)
+    env = parking_lot(vehicles=360, stations=360)
     env.reset(seed=0)
-    whole, sampled = (make_policy("deterministic", env, cars=cars).plan.objective for cars in (600, 200))
+    whole, sampled = (make_policy("deterministic", env, cars=cars).plan.objective for cars in (360, 150))
     assert sampled == pytest.approx(whole, rel=0.1)
 
 

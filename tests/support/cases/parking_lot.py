@@ -1,3 +1,3 @@
-SETTINGS = {"vehicles": 12, "stations": 6, "generator": {"years": 1}}
+SETTINGS = {"vehicles": 8, "stations": 4, "generator": {"years": 1}}
 VARIANTS = [{"control": "vehicle", "posting": "day_ahead", "surcharge_per_mwh": -400.0}]
 OPTIONS = {name: {"scenarios": 2} for name in ("stochastic", "cvar")}
