@@ -72,7 +72,10 @@ class Model:
         # A generator, or the interruptible load, is all in or all out: no price gets anything between.
         self._active = cp.Variable(system.primal.size - columns, boolean=True, name="active")
         whole = system.primal[columns:] == cp.multiply(system.follower.upper[columns:], self._active)
-        rows = [*self.constraints, *self._kkt.constraints, whole, *self._rents(self._active)]
+        # Nor does one act that would gain nothing at the cap.
+        idle = system.follower.cost[columns:] >= market.settings.price_cap_per_mwh
+        rows = [*self.constraints, *self._kkt.constraints, whole, self._active <= 1.0 - idle]
+        rows += self._rents(self._active)
         self.milp = cp.Problem(cp.Maximize(self.profit), rows)
 
     def alternate_from(self, prices: Floats, penalty: float) -> Equilibrium:
@@ -118,6 +121,7 @@ class Model:
         """Generators start in order of cost, and each start raises the rent of those that run already.
 
         The KKT system implies it, but its relaxation would let the aggregator pay each one its bare cost.
+        Those of equal cost start together, since no price tells them apart.
         """
         cost = self.market.units[:, 1]
         if len(cost) < 2:
@@ -125,4 +129,6 @@ class Model:
         running = cp.reshape(active[:-HOURS], (len(cost), HOURS), order="C")
         rent = self.system.upper_dual(len(self.lot.cost) + np.arange(running.size))
         steps = np.triu(np.tile(np.diff(cost, prepend=0), (len(cost), 1)), k=1)
-        return [running[1:] <= running[:-1], rent >= cp.vec(steps @ running, order="C")]
+        order = [running[1:] <= running[:-1]]
+        order += [running[k + 1] == running[k] for k in np.flatnonzero(np.diff(cost) == 0)]
+        return [*order, rent >= cp.vec(steps @ running, order="C")]

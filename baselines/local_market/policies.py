@@ -22,8 +22,9 @@ class RuleOptions(Options):
 
 
 class BilevelOptions(SolverOptions):
-    time_limit: NonNegativeFloat | None = 5.0
-    """Seconds for the MILP, after the alternating method has given it a start. 0 leaves it out."""
+    time_limit: NonNegativeFloat | None = 0.0
+    """Seconds of branching, after the alternating method. With 0, the bound is the MILP's relaxation, and the
+    plan does not depend on the machine's speed."""
     gap: NonNegativeFloat = 1e-4
     """The search stops once its plan is proven to be within this share of the best."""
 

@@ -35,11 +35,13 @@ def find(model: Model, time_limit: float | None, gap: float) -> tuple[Equilibriu
             break
     else:
         best, milp = _branch(model, best, time_limit, gap)
-        out_of_time = milp is None or milp.status == "time_limit"
+        out_of_time = time_limit != 0 and (milp is None or milp.status == "time_limit")
         bound = bound if milp is None or milp.bound is None else min(bound, milp.bound)
     profit, seconds = best.objective, time.perf_counter() - began
     plan = Plan("feasible", profit, bound, seconds, mean=profit, cvar=profit, settled=best.settled)
-    status: Status = "optimal" if plan.gap <= _SOLVED else "time_limit" if out_of_time else "feasible"
+    # The linearised flow flatters a plan, so the proof must cover what the AC flow leaves of it.
+    proven = replace(plan, objective=min(profit, best.settled)).gap <= _SOLVED
+    status: Status = "optimal" if proven else "time_limit" if out_of_time else "feasible"
     return best, replace(plan, status=status)
 
 
@@ -67,7 +69,7 @@ def _branch(
             model.milp, solver=model.solver, time_limit=time_limit, gap=gap, start=model.binaries(start)
         )
     except SolverError as error:
-        if "time_limit" not in str(error):
+        if "no plan within" not in str(error):
             raise
         return start, None
     return _best([start, _polish(model, model.verified())]), plan

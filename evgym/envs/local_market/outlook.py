@@ -3,6 +3,7 @@
 import math
 
 from evgym.arrays import Floats, Floats32, Ints, kernel
+from evgym.envs.features import squash
 from evgym.envs.local_market import market as m
 from evgym.fleet.contracts import FIX2
 from evgym.fleet.vehicles import HOURS
@@ -10,12 +11,6 @@ from evgym.fleet.vehicles import HOURS
 AHEAD = 12
 _POSTED, _COMING = 11, 14
 SIZE = _COMING + AHEAD
-
-
-@kernel
-def _squash(share: float) -> float:
-    """Linear near 0 and a square root beyond, so that spikes stay in range."""
-    return share / math.sqrt(1 + abs(share))
 
 
 @kernel
@@ -38,9 +33,9 @@ def observe(
             continue
         row[0], row[1], row[2] = hour / 12 - 1, math.sin(hour * math.pi / 12), math.cos(hour * math.pi / 12)
         row[3], row[4] = weekend[member], demand[hour, m.SHAPE]
-        row[5] = _squash(4 * (forecast[hour, m.ENERGY] / cap - 0.75))
-        row[6] = _squash(4 * forecast[hour, m.RESERVE] / reserve_cap)
-        row[7] = _squash((demand[hour, m.TIME_OF_USE] + demand[hour, m.INCENTIVE]) / cap - 1)
+        row[5] = squash(4 * (forecast[hour, m.ENERGY] / cap - 0.75))
+        row[6] = squash(4 * forecast[hour, m.RESERVE] / reserve_cap)
+        row[7] = squash((demand[hour, m.TIME_OF_USE] + demand[hour, m.INCENTIVE]) / cap - 1)
         row[8], row[9] = occupancy[member, :FIX2, hour].sum(), occupancy[member, FIX2:, hour].sum()
         for earlier in range(hour):
             weight = occupancy[member, :, earlier].sum() / 8
@@ -49,6 +44,4 @@ def observe(
                 posted = prices[member, earlier, price] / (reserve_cap if price == m.PRICE_RESERVE else cap)
                 row[_POSTED + price] += weight * (2 * posted - 1)
         for k in range(min(AHEAD, HOURS - 1 - hour)):
-            row[_COMING + k] = _squash(
-                4 * (forecast[hour + k + 1, m.ENERGY] - forecast[hour, m.ENERGY]) / cap
-            )
+            row[_COMING + k] = squash(4 * (forecast[hour + k + 1, m.ENERGY] - forecast[hour, m.ENERGY]) / cap)

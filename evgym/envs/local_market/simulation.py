@@ -13,13 +13,15 @@ from evgym.envs.local_market.settings import LocalMarketSettings
 from evgym.envs.parking_lot.simulation import RESERVE_COLUMNS
 from evgym.envs.parking_lot.visitors import Visitors
 from evgym.envs.simulation import MAX_BATCH_VEHICLES, Simulation
-from evgym.errors import InputError
+from evgym.errors import InputError, notice
 from evgym.fleet import pooled
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.history import SPIN_DEPLOYED, History
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MANY_HOURS = 0.25
 
 
 class LocalMarket(Simulation):
@@ -50,6 +52,8 @@ class LocalMarket(Simulation):
         self.history = settings.history(RESERVE_COLUMNS, self.start_hour)
         self.market = m.Market(settings, visitors.expected, self.start_hour, self.history.traded["spin"])
         self.hashes = settings.hashes()
+        if settings.prices is not None:
+            self._check_cap()
         self.steps, self.reward_scale = HOURS, 0.01
         self.action_size, self.observation_size = len(self.market.caps), outlook.SIZE
 
@@ -64,6 +68,16 @@ class LocalMarket(Simulation):
         self.lots: dict[int, pooled.PooledLot] = {}
         self.occupancy = np.zeros((size, 4, HOURS))
         """[member, contract, hour]: the expected share of the stations."""
+
+    def _check_cap(self) -> None:
+        cap = self.settings.price_cap_per_mwh
+        rows = self.history.starts[: self.history.days, None] + np.arange(HOURS)
+        dear = (self.market.upstream(self.history.values[rows])[..., m.ENERGY] > cap).mean()
+        if dear > _MANY_HOURS:
+            notice(
+                f"The upstream price is above price_cap_per_mwh={cap:g} in {dear:.0%} of the hours, and the "
+                "aggregator must then sell at a loss. Raise the cap if that is not meant."
+            )
 
     def _begin(self, members: Ints, day: str | None) -> None:
         history, settings = self.history, self.settings

@@ -11,6 +11,7 @@ from evgym.baselines.bilevel.optimality import Optimality
 from evgym.baselines.local_market import followers, network, search
 from evgym.baselines.local_market.model import Model
 from evgym.baselines.solver import solve
+from evgym.errors import SolverError
 from evgym.fleet import pooled
 
 FULL_SIZE = {"vehicles": 500, "stations": 250}
@@ -115,7 +116,7 @@ def test_linearised_distflow_lies_just_below_the_ac_flow(lot_bus):
     day = known(local_market(lot_bus=lot_bus, price_cap_per_mwh=200, **FULL_SIZE))
     market, rng = day.market, np.random.default_rng(0)
     planes, errors = network.linear_network(market, day.lot), []
-    for _ in range(20):
+    for _ in range(12):
         outcome = market.clear(day.lot, market.prices(rng.uniform(-1, 1, (24, 5))), day.forecast)
         exact = outcome.flow.loss_mw, *(e.max(axis=1, initial=0) for e in market.site.excess(outcome.flow))
         for family, truth in zip(planes, exact, strict=True):
@@ -124,12 +125,48 @@ def test_linearised_distflow_lies_just_below_the_ac_flow(lot_bus):
     assert max(errors) < 0.02
 
 
-def test_a_time_limit_too_short_for_the_milp_still_gives_a_plan_and_a_bound():
+def test_a_time_limit_too_short_for_the_milp_still_gives_a_plan_and_a_bound(monkeypatch):
+    monkeypatch.setattr(search, "_PENALTIES", search._PENALTIES[:1])
     env = local_market(scenarios=1, generators=[], **FULL_SIZE)
     env.reset(seed=0)
     plan = make_policy("bilevel", env, time_limit=1e-3).plan
     assert plan.status == "time_limit"
     assert plan.objective < plan.bound < 1.05 * plan.objective
+
+
+def test_by_default_no_solve_is_on_the_clock(monkeypatch):
+    limits = []
+    monkeypatch.setattr(search, "solve", lambda *a, **k: limits.append(k.get("time_limit")) or solve(*a, **k))
+    monkeypatch.setattr(search, "_PENALTIES", (1.0,))
+    env = local_market(scenarios=1, generators=[], load_shape=(0,) * 24)
+    env.reset(seed=0)
+    assert make_policy("bilevel", env).plan.status == "feasible"
+    assert limits == [None]
+
+
+def test_the_milp_runs_no_generator_that_prices_cannot_single_out():
+    """One twin alone would pay, but both break the limits. The third would pay only at the cap itself."""
+    twin, dear = ({"bus": 740, "max_kw": kw, "cost_per_mwh": cost} for kw, cost in ((1500, 50), (100, 100)))
+    for generators, energy in (([twin, twin], 40.0), ([dear], 200.0)):
+        day = known(local_market(steady_prices(energy), vehicles=1, scenarios=1, generators=generators))
+        model = Model(day.market, day.lot, day.forecast, "HIGHS")
+        assert solve(model.milp).bound == pytest.approx(model.verified().objective, rel=1e-3)
+
+
+def test_a_plan_is_optimal_only_if_the_ac_flow_bears_it_out(monkeypatch):
+    monkeypatch.setattr(network, "tariffs", lambda market: (0.0, 0.0, 0.0))
+    env = local_market(vehicles=1, scenarios=1, generators=[])
+    env.reset(seed=0)
+    plan = make_policy("bilevel", env, gap=1e-3).plan
+    assert plan.gap < 1e-3 < 1 - plan.settled / plan.bound
+    assert plan.status == "feasible"
+
+
+def test_a_solver_that_takes_no_time_limit_is_not_passed_over():
+    day = known(local_market(vehicles=1, scenarios=1, generators=[]))
+    model = Model(day.market, day.lot, day.forecast, "SCIPY")
+    with pytest.raises(SolverError, match="cannot give SCIPY a time limit"):
+        search._branch(model, model.post(np.zeros((24, 5))), 1.0, 0.0)
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,13 @@ def test_a_broken_limit_is_penalised_and_reported():
     assert info["ledger"]["limit_penalty"] == pytest.approx(-expected)
 
 
+def test_prices_that_often_pass_the_cap_are_pointed_out(caplog):
+    local_market(steady_prices(np.r_[[60] * 21, [80] * 3]))
+    assert "price_cap_per_mwh" not in caplog.text
+    local_market(steady_prices(np.r_[[60] * 12, [80] * 12]))
+    assert "above price_cap_per_mwh=100 in 50% of the hours" in caplog.text
+
+
 def test_a_users_feeder(tmp_path):
     case, path = random_radial_case(3), tmp_path / "feeder.m"
     path.write_text(matpower_text(case))

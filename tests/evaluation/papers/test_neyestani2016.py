@@ -10,6 +10,7 @@ def test_the_reproduction_on_a_small_lot(tmp_path, capsys, monkeypatch):
     # To be quick, the sweep is short, and a loose gap ends each search at its first equilibrium.
     find = search.find
     monkeypatch.setattr(search, "find", lambda model, time_limit, gap: find(model, time_limit, gap=10))
+    monkeypatch.setattr(search, "_PENALTIES", (1.0,))
     monkeypatch.setattr(cases, "G2V2", (105.0, 120.0))
     monkeypatch.setattr(cases, "G2V3", (100.0,))
     small = [f"--set={setting}" for setting in ("vehicles=40", "stations=20", "scenarios=1")]
