@@ -7,7 +7,7 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.episode import Episode
-from evgym.envs.oligopoly.residual import ResidualDemand, probe, with_all_reserve
+from evgym.envs.oligopoly.residual import ResidualDemand, probe
 from evgym.envs.oligopoly.simulation import Oligopoly
 from evgym.envs.oligopoly.world import World
 from evgym.envs.v2g import settlement as s
@@ -30,7 +30,9 @@ def reward(simulation: Oligopoly) -> Floats:
     world = simulation.world
     if world not in _demands:
         offers = world.offers(world.market.rivals.mean)
-        bids = with_all_reserve(world, Bids.buying(world.even_mw), world.load_mw, weekend=0)
+        # An agent may offer any amount, so the probe offers all that is required.
+        bids = Bids.buying(world.even_mw)
+        bids.mw[:, 1:] = world.market.required_mw(world.load_mw)
         day = probe(world, offers, world.load_mw, bids, _RUNGS)
         _demands[world] = [ResidualDemand(offers, day.price[:, [t]], day.mw[:, [t]]) for t in range(HOURS)]
     rewards = np.empty(simulation.size)

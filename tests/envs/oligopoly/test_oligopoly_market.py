@@ -134,8 +134,6 @@ def test_competitive_rivals_give_marginal_cost_prices():
     rivals = Rivals(settings)
     load_mw = np.outer(np.linspace(0.3, 0.6, 24), rivals.peak_mw)
     offers = rivals.day_ahead(rivals.mean, np.full((24, 6), 70.0), np.full((24, 2), 30.0))
-    searches, search = [], Market._committed
-    monkeypatch.setattr(Market, "_committed", lambda *given: searches.append(1) or search(*given))
     cleared = Market(settings, rivals, load_mw).clear(offers, load_mw, Bids.buying(np.zeros(24)))
     a, b, low, high = (
         np.array([genco[key] for genco in GENCOS]) for key in ("quadratic", "linear", "min_mw", "max_mw")
