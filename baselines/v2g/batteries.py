@@ -59,18 +59,20 @@ class Batteries:
         room = self._ceiling[cells] - self._previous[cells] @ self._gained
         return [hi <= room, draw[slots] <= self._total[slots][:, cells] @ hi]
 
-    def one_way_rows(self) -> list[cp.Constraint]:
+    def one_way_rows(self, divisible: bool = False) -> list[cp.Constraint]:
         """Binaries (21) for the hours in which the solution charges and discharges at once; none if it does not.
 
         That wastes energy, so the linear program does it only where a draw is worth more than the tariffs
         lose: at prices far below zero, or to raise the headroom for dear reserve.
+        In `divisible` cohorts some vehicles may charge while others discharge, so a share stands for the binary.
         """
         both = np.minimum(value(self._charge), value(self._discharge)) > _AT_ONCE
         cells = np.isin(self._slot, self._slot[both]) & ~self._one_way & (self._out > 0)
         if not cells.any():
             return []
         self._one_way |= cells
-        charging = cp.Variable(int(cells.sum()), boolean=True)
+        count = int(cells.sum())
+        charging = bounded(count, 0, 1) if divisible else cp.Variable(count, boolean=True)
         charge, discharge = self._charge[cells], self._discharge[cells]
         before, least = self._previous[cells] @ self._gained, (self._previous @ self._floor)[cells]
         return [

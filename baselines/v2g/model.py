@@ -35,6 +35,8 @@ class Scenarios:
     real_time: Floats
     """[scenario, path, hour]"""
     path_probability: Floats
+    divisible: bool = False
+    """Whether the cohorts are groups of vehicles, rather than one each."""
 
     @classmethod
     def certain(cls, fleet: Envelope, market: Floats) -> Self:
@@ -159,7 +161,7 @@ class Model:
         while True:
             problem = cp.Problem(goal, [row for row in (*self.constraints, *rows) if row.size])
             plan = solve(problem, solver=solver, time_limit=time_limit, gap=gap)
-            if not one_way or not (binaries := self.batteries.one_way_rows()):
+            if not one_way or not (binaries := self.batteries.one_way_rows(self.scenarios.divisible)):
                 return replace(plan, seconds=time.perf_counter() - began)
             self.constraints += binaries
 

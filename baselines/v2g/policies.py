@@ -14,6 +14,7 @@ from evgym.baselines.expressions import value
 from evgym.baselines.plan import Plan
 from evgym.baselines.v2g import fleets, replay, robust, scenarios
 from evgym.baselines.v2g import options as o
+from evgym.baselines.v2g.delivery import Delivery
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.offering import sides_and_limits
 from evgym.envs.v2g import actions
@@ -35,7 +36,7 @@ class ValuedPlan(Plan):
 
 
 class Trader(Baseline):
-    """Makes `offers[hour]`, and then delivers `power(known)`."""
+    """Makes `offers[hour]`, and then delivers as `deliver(known)` says."""
 
     offers: Floats
 
@@ -44,11 +45,13 @@ class Trader(Baseline):
         if known.present is None:
             action = actions.encode_offer(self.offers[hour], known.full_kw, known.forecast[hour, s.DAY_AHEAD])
         else:
-            action = actions.encode_delivery(self.power(known), known.present.sold[hour, 0], known.full_kw)
+            power, kept = self.deliver(known)
+            action = actions.encode_delivery(power, known.present.sold[hour, 0], known.full_kw, kept)
         return np.append(action, self.wishes(known)) if known.by_vehicle else action
 
-    def power(self, known: Known) -> float:
-        return -np.inf
+    def deliver(self, known: Known) -> tuple[float, Floats | None]:
+        """The net power, and the share of each reserve that stays available; None for all."""
+        return -np.inf, None
 
     def wishes(self, known: Known) -> Floats:
         # A plan over cohorts of imagined vehicles says nothing of real ones: leave them to the dispatcher.
@@ -69,7 +72,7 @@ class Deterministic(Trader):
     """Offers as if the forecast were the truth, and plans delivery once the day-ahead prices are out."""
 
     options_class = o.ForecastOptions
-    _planned_at: int | None = None
+    _delivery: Delivery | None = None
 
     def begin(self, known: Known) -> None:
         began, known = time.perf_counter(), replace(known, present=None)
@@ -95,14 +98,14 @@ class Deterministic(Trader):
     def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
         return model.mean_profit(), []
 
-    def power(self, known: Known) -> float:
-        assert known.present is not None
-        hour = known.present.hour
-        if self._planned_at is None:
-            cases, _ = scenarios.expected(known, self._expected_cohorts, self.options.seed)
-            model, _ = self._solved(known, cases, Offering.fixed(known.present.sold[hour:]))
-            self._planned_at, self._power = hour, model.deliveries()[0, :, 0]
-        return float(self._power[hour - self._planned_at])
+    def deliver(self, known: Known) -> tuple[float, Floats | None]:
+        present = known.present
+        assert present is not None
+        if self._delivery is None:
+            cases, sample = scenarios.expected(known, self._expected_cohorts, self.options.seed)
+            model, _ = self._solved(known, cases, Offering.fixed(present.sold[present.hour :]))
+            self._delivery = Delivery(known, model, sample)
+        return self._delivery.power(present), self._delivery.kept(present)
 
     @property
     def _expected_cohorts(self) -> int:
@@ -163,9 +166,9 @@ class Mpc(Stochastic):
 
     options_class = o.TwoStageOptions
 
-    def power(self, known: Known) -> float:
-        self._planned_at = None
-        return super().power(known)
+    def deliver(self, known: Known) -> tuple[float, Floats | None]:
+        self._delivery = None
+        return super().deliver(known)
 
 
 class Oracle(Trader):
@@ -201,8 +204,8 @@ class Oracle(Trader):
             plan, mean=plan.objective, cvar=plan.objective, seconds=time.perf_counter() - began
         )
 
-    def power(self, known: Known) -> float:
-        return float(self._deliveries[known.step - HOURS, 0])
+    def deliver(self, known: Known) -> tuple[float, Floats | None]:
+        return float(self._deliveries[known.step - HOURS, 0]), None
 
     def wishes(self, known: Known) -> Floats:
         return self._wishes[known.step % HOURS]

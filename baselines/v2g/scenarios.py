@@ -64,4 +64,5 @@ def _scenarios(known: Known, samples: Vehicles, cohorts: int, markets: Floats, o
     hour = 0 if known.present is None else known.present.hour
     fleets = [from_now(known, samples.member(k), cohorts) for k in range(len(markets))]
     real_time = real_time_paths(known, markets[:, :, s.DAY_AHEAD])[:, :, hour:]
-    return Scenarios(fleets, markets[:, hour:], odds, real_time, weights(len(known.past)))
+    divisible = samples.fleet.shape[2] > cohorts
+    return Scenarios(fleets, markets[:, hour:], odds, real_time, weights(len(known.past)), divisible)

@@ -1,11 +1,14 @@
 import itertools
+from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
+from made_up_markets import energy, price_table
 from v2g_days import car, follow, make, market, restage, staged
 
 from evgym.baselines import make_policy
-from evgym.baselines.v2g import fleets, replay
+from evgym.baselines.v2g import fleets, replay, scenarios
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.envs.v2g import actions
 from evgym.envs.v2g import settlement as s
@@ -159,3 +162,37 @@ def test_mpc_answers_a_fleet_that_stays_away():
         env = staged([car(0, 24, need=30)] + [car(0, 0)] * 7, market([500] * 20 + [10]))
         profits[name] = follow(env, make_policy(name, env, **SMALL))["profit"]
     assert profits["mpc"] > profits["stochastic"]
+
+
+def test_a_fleet_that_needs_more_than_the_average_takes_it_in_the_cheap_hours():
+    # All eight come after the delivery is planned, and need about twice the average.
+    env = staged([car(0.5, 20, need=35, stored=20)] * 8, market([70] * 8 + [10] * 8 + [70]))
+    follow(env, make_policy("deterministic", env))
+    charged = env.unwrapped.simulation.records[0, :, s.CHARGED]
+    assert charged[8:16].sum() >= 0.95 * 8 * 35
+
+
+@pytest.mark.parametrize(("price", "backed"), [(10, 0), (40, 6)])
+def test_reserve_is_withdrawn_only_where_its_fine_is_less_than_the_loss_on_it(price, backed):
+    env = staged([car()] * 8, market(spin=price), reserve_tariff_per_mwh=80, spin_calls_per_day=0)
+    for _ in range(24):
+        env.step(actions.encode_offer(np.array([0, np.inf, 6, 0.0]), 88, 0))
+    env.step(make_policy("deterministic", env).predict(np.zeros(1))[0])
+    assert env.unwrapped.simulation.records[0, 0, s.SPIN_BACKED] == pytest.approx(backed)
+
+
+def test_a_fleet_in_cohorts_needs_no_binaries_at_negative_prices():
+    env = make(prices=price_table(40, energy_da=lambda hours: energy(hours) - 400))
+    env.reset(seed=0)
+    simulation = env.unwrapped.simulation
+    cases, _ = scenarios.sampled(simulation.known(0), 1, 3, 0)
+    offering = Offering.anything(24, 88, simulation.traded)
+    free, split, whole = (
+        Model(replace(cases, divisible=divisible), offering, simulation.terms, simulation.rules)
+        for divisible in (True, cases.divisible, False)
+    )
+    # Splitting chargers between the two ways lies between ignoring (21) and one way for a whole cohort.
+    assert free.solve(one_way=False).objective > split.solve().objective + 0.1
+    assert split.solve().objective > whole.solve(gap=0.05).objective
+    assert not cp.Problem(cp.Maximize(0), split.constraints).is_mixed_integer()
+    assert not scenarios.sampled(simulation.known(0), 1, 8, 0)[0].divisible
