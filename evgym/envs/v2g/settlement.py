@@ -3,7 +3,7 @@
 Power is in kW and positive towards the grid. Numbers in brackets are equations of Shafie-khah 2015.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,9 @@ POWER, SPIN_KEPT, NON_SPIN_KEPT = range(5, 8)
 BASE, LEAST, MOST, SPIN_BACKED, NON_SPIN_BACKED, CALLED, CHARGED, DISCHARGED, UNMET = range(8, 17)
 RECORD_SIZE = 17
 
+# Numba compiles `bits` again for each plain constant.
+_OUTAGES: Any = np.int64(2)
+
 LEDGER = ("energy", "spin", "non_spin", "called", "outage", "imbalance", "penalty", "charging", "owners")
 OWNERS_LEDGER = ("owner_reserve", "owner_discharge", "owner_charging", "owner_degradation")
 
@@ -45,9 +48,9 @@ class Terms(NamedTuple):
 @kernel
 def draw_events(key: np.uint64, spin_calls: float, non_spin_calls: float, outage: float, day: Floats) -> None:
     """Fill the calls (4)-(5) and the outages of a day's markets [hour, column]."""
-    draw_calls(bits(key, 0), spin_calls, day[:, SPIN_CALLED])
-    draw_calls(bits(key, 1), non_spin_calls, day[:, NON_SPIN_CALLED])
-    draw_outages(bits(key, 2), outage, day[:, OUTAGE])
+    for k in range(2):
+        draw_calls(bits(key, k), non_spin_calls if k else spin_calls, day[:, SPIN_CALLED + k])
+    draw_outages(bits(key, _OUTAGES), outage, day[:, OUTAGE])
 
 
 @hot_kernel
