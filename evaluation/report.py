@@ -26,7 +26,8 @@ def evaluation_report(
     ]
     sections += [table for table in (tables.ledger(summary), tables.plans(summary)) if table.rows]
     agents = [name for name, p in tables.ranked(summary) if p["kind"] == "agent"]
-    drawn = [name for name in (*agents[:1], summary["best_optimiser"], "oracle") if name in firsts]
+    oracles = [name for name, p in tables.ranked(summary) if p["kind"] == "oracle"]
+    drawn = [name for name in (*agents[:1], summary["best_optimiser"], *oracles[:1]) if name in firsts]
     sections += [_day(summary["env"], settings, name, *firsts[name]) for name in drawn or list(firsts)[:1]]
     facts = describe(summary["settings"]) | {
         f"SHA-256 of {k}": v for k, v in list(summary["data"].items())[:8]

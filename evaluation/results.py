@@ -75,6 +75,11 @@ class Results:
         optimisers = [name for name in self._shown if self._entrants[name].kind == "optimiser"]
         best = max(optimisers, key=means.__getitem__, default=None)
         first = self._played[self._shown[0]]
+        rule, oracle = (
+            max((means[name] for name, e in self._entrants.items() if e.kind == kind), default=None)
+            for kind in ("rule", "oracle")
+        )
+        scale = {"score": oracle, "gain_captured": None if best is None else means[best]}
         return {
             "format": FORMAT,
             "version": evgym.__version__,
@@ -85,30 +90,38 @@ class Results:
             "episodes": len(first),
             "seeds": [e.seed for e in first],
             "days": [e.day for e in first],
-            "rule_mean": means.get("rule"),
-            "oracle_mean": means.get("oracle"),
+            "rule_mean": rule,
+            "oracle_mean": oracle,
             "best_optimiser": best,
-            "policies": {name: self._figures(name, profits, means, best) for name in self._shown},
+            "policies": {name: self._figures(name, profits, best, rule, scale) for name in self._shown},
         }
 
     def _figures(
-        self, name: str, profits: dict[str, Floats], means: dict[str, float], best: str | None
+        self,
+        name: str,
+        profits: dict[str, Floats],
+        best: str | None,
+        rule: float | None,
+        scale: dict[str, Any],
     ) -> dict[str, Any]:
-        def percent_of_way_to(goal: str | None) -> float | None:
-            if "rule" not in means or goal not in means or not means[goal] > means["rule"]:
+        """`scale` holds the means that count as 100, where `rule` counts as 0."""
+        mean = float(profits[name].mean())
+
+        def percent_of_way_to(goal: float | None) -> float | None:
+            if rule is None or goal is None or goal <= rule:
                 return None
-            return 100 * ((means[name] - means["rule"]) / (means[goal] - means["rule"]))
+            return 100 * ((mean - rule) / (goal - rule))
 
         played, own = self._played[name], profits[name]
         lead = None if best is None else own - profits[best]
         return {
             "kind": self._entrants[name].kind,
             "profits": own.tolist(),
-            "mean": means[name],
+            "mean": mean,
             "ci95": interval(own),
             "cvar95": cvar(own, 0.95),
-            "score": percent_of_way_to("oracle"),
-            "gain_captured": percent_of_way_to(best),
+            "score": percent_of_way_to(scale["score"]),
+            "gain_captured": percent_of_way_to(scale["gain_captured"]),
             "versus_best": None if lead is None else {"mean": float(lead.mean()), "ci95": interval(lead)},
             "ledger": _means([e.ledger for e in played]),
             "metrics": _means([e.metrics for e in played]),

@@ -41,7 +41,8 @@ def evaluate(
     """
     simulation, settings = prepare(env, settings, episodes, seed, jobs)
     shown = _entrants(policies, simulation)
-    anchors = {name: enter(name, simulation) for name in _ANCHORS if score and name not in shown}
+    missing = {*_ANCHORS} - {entrant.kind for entrant in shown.values()} if score else set()
+    anchors = {f"({name})": enter(name, simulation) for name in sorted(missing)}
     entrants = shown | anchors
     seeds = range(seed, seed + (episodes or default_episodes(simulation)))
     if simulation.history is not None and len(seeds) > simulation.history.days:
