@@ -43,8 +43,8 @@ class Scenarios:
         return cls([fleet], market[None], np.ones(1), market[None, None, :, s.REAL_TIME], np.ones(1))
 
     def only(self, index: int) -> Self:
-        pick = {"markets": self.markets[[index]], "real_time": self.real_time[[index]]}
-        return replace(self, fleets=[self.fleets[index]], probability=np.ones(1), **pick)
+        fleets, markets, real_time = [self.fleets[index]], self.markets[[index]], self.real_time[[index]]
+        return replace(self, fleets=fleets, markets=markets, probability=np.ones(1), real_time=real_time)
 
 
 @dataclass(frozen=True)
