@@ -5,6 +5,7 @@ shares that a schedule uses are only a start, from which other actions are tried
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -97,13 +98,12 @@ class _Lots:
             profits += self._play(hour, actions[hour], state)
         return profits.reshape(_CANDIDATES, -1), self._records.reshape(_CANDIDATES, self._days, HOURS, -1)
 
-    def _play(self, hour: int, action: Floats, state: list[np.ndarray]) -> Floats:
+    def _play(self, hour: int, action: Floats, state: list[Any]) -> Floats:
         size, (bays, counts, rooms, gates) = len(self._cars), state
         actions, ledger = np.empty((size, s.FLEET_ACTIONS)), np.empty((size, len(m.LEDGER)))
         actions[:] = action
-        play_hour(
-            *(np.arange(size), np.full(size, hour), actions, False, self._traded, self._markets, self._terms),
-            *(self._cars, bays, counts, rooms, gates),
-            *(self._stored, self._records, ledger, np.empty((size, len(m.METRICS)))),
-        )
+        members, clock, metrics = np.arange(size), np.full(size, hour), np.empty((size, len(m.METRICS)))
+        world = self._traded, self._markets, self._terms, self._cars
+        books = self._stored, self._records, ledger, metrics
+        play_hour(members, clock, actions, False, *world, bays, counts, rooms, gates, *books)
         return ledger.sum(axis=1)
