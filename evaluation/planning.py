@@ -30,8 +30,8 @@ def plan_day(
             raise InputError("The oracle needs the day's real prices. Give a --day within the data.")
         if simulation.settings.prices is None:
             notice("These bids are for the synthetic world. Give --prices to plan on your own.")
-    if getattr(simulation.settings, "gate", None) == "hour_ahead":
-        notice("Hour-ahead bids answer the fleet as it comes, so these hold for one simulated fleet only.")
+    if simulation.reactive:
+        notice("These bids answer the vehicles as they come, so they hold for one simulated fleet only.")
 
     playing = environment(task.name, settings, entrant)
     episode = play_one(playing, entrant, seed, day)

@@ -44,6 +44,8 @@ class Simulation(ABC):
     action_size: int
     observation_size: int
     reward_scale: float
+    reactive = False
+    """Whether the schedule answers the vehicles as they come, and so cannot be fixed beforehand."""
     history: History | None = None
     """The price history, where there is one."""
 

@@ -36,6 +36,7 @@ class ParkingLot(Simulation):
     """
 
     settings_class = ParkingLotSettings
+    reactive = True
     ledger_names = m.LEDGER
     metric_names = m.METRICS
     settings: ParkingLotSettings
