@@ -61,7 +61,7 @@ def market(days: dict[str, MarketDay]) -> list[Finding]:
             ),
         ]
     moved = oligopoly.fleet_mw - days[TAKER].fleet_mw, oligopoly.losses_mw - days[TAKER].losses_mw
-    together = float(np.corrcoef(moved).item(1)) if min(np.ptp(moved, axis=1)) > 0 else 0.0
+    together = float(np.ravel(np.corrcoef(moved))[1]) if min(np.ptp(moved, axis=1)) > 0 else 0.0
     loop = oligopoly.loop
     return [
         *found,
