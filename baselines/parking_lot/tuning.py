@@ -75,9 +75,8 @@ class _Lots:
             s.survey(bays[k], counts[k], terms[m.EFFICIENCY], rooms[k])
         self.end = int(max(day[:, t.DEPARTURE].max(initial=0) for day in days))
 
-        self._cars, *self._state = (
-            np.concatenate([part] * _CANDIDATES) for part in (cars, bays, counts, rooms, gates)
-        )
+        self._cars = np.concatenate([cars] * _CANDIDATES)
+        self._state = [np.concatenate([part] * _CANDIDATES) for part in (bays, counts, rooms, gates)]
         size = len(self._cars)
         self._markets, self._stored = np.tile(market, (size, 1, 1)), np.empty(self._cars.shape[:2])
         self._records, self._profits = np.zeros((size, HOURS, m.RECORD_SIZE)), np.zeros(size)

@@ -103,7 +103,7 @@ class Regulation(Simulation):
         real = self.vehicles.fleet, self.vehicles.trips, self.charged_kwh, self.markets, self._scratch
         results = self.records, self.ledger, self.metrics
         modelled = self._models.fleet, self._models.trips, self.weekend, self._model_charged, self.forecasts
-        _play(*bids, *self.terms, *real, *results, *modelled, self._model_scratch, self._model_record)
+        _play(*(*bids, *self.terms, *real, *results, *modelled), self._model_scratch, self._model_record)
 
     def _observe(self, out: Floats32) -> None:
         outlook.observe_forecasts(
