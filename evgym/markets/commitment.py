@@ -89,6 +89,13 @@ def _limit_ramps(program: Program, units: Units, output: Ints, states: Commitmen
         program.constrain(*terms, upper=np.where(generates, 0, np.inf))
 
 
+def _hours_are_independent(units: Units) -> bool:
+    """As in most MATPOWER cases: switching is free and instant, and no ramp can bind."""
+    free = (units.startup_cost == 0) & (units.shutdown_cost == 0)
+    instant = np.maximum(units.min_up_hours, units.min_down_hours) <= 1
+    return bool((free & instant & (np.minimum(units.ramp_mw, units.start_mw) >= units.max_mw)).all())
+
+
 def commit(system: System, load_mw: Floats, wind_mw: Floats, limits: PriceLimits, gap: float = 1e-3) -> Bools:
     """The cheapest states (hours, units), to within `gap`, that serve this load and its regulation."""
     units = system.units
@@ -96,6 +103,10 @@ def commit(system: System, load_mw: Floats, wind_mw: Floats, limits: PriceLimits
     costless = (units.min_mw <= 0) & (units.hourly_cost(np.zeros(len(units))) <= 0)
     if costless.all():
         return np.ones((len(load_mw), len(units)), dtype=bool)
+    if len(load_mw) > 1 and _hours_are_independent(units):
+        # In one search, every hour's branches would multiply every other's.
+        hours = zip(load_mw[:, None], wind_mw[:, None], strict=True)
+        return np.vstack([commit(system, load, wind, limits, gap) for load, wind in hours])
 
     program = Program()
     balance = add_network(program, system.network, load_mw, limits).balance

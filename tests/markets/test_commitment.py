@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from small_systems import TRIANGLE, write_case
 
 from evgym.grid.matpower import Cost
 from evgym.markets.commitment import add_commitment, commit
@@ -53,6 +54,19 @@ def test_the_commitment_equals_enumeration(seed):
     add_commitment(program, units, add_generation(program, units, balance[:, None]), was_on > 0)
     every = (np.reshape(states, (HOURS, 2)) for states in itertools.product((0, 1), repeat=2 * HOURS))
     assert Solver(program).solve().cost == pytest.approx(min(cost_of(s, was_on, units, load) for s in every))
+
+
+@pytest.mark.parametrize(("startup", "searches"), [(0, 24), (1000, 1)])
+def test_hours_that_nothing_links_are_committed_one_by_one(tmp_path, monkeypatch, startup, searches):
+    text = TRIANGLE.replace("2 0 0 2 30 0", f"2 {startup} 0 2 30 5")
+    system, calls, solve = load_system(write_case(tmp_path, text)), [], Solver.solve
+    monkeypatch.setattr(Solver, "solve", lambda self, **limits: calls.append(1) or solve(self, **limits))
+    on = commit(system, system.load_mw, system.wind_mw, PriceLimits(), gap=1e-6)
+    assert len(calls) == searches
+    # The cheap unit can send 90 MW through its line.
+    needed = system.load_mw.sum(axis=1) > 90
+    assert on[needed, 1].all()
+    assert (on[:, 1] == needed).all() == (startup == 0)
 
 
 def test_the_six_bus_system_runs_its_dear_unit_at_the_peak_and_not_at_night():
