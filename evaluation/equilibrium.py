@@ -18,7 +18,7 @@ from evgym.baselines.price_maker.policies import Count
 from evgym.envs import plotting
 from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.simulation import BID_COLUMNS, PriceMaker, clock_hours
+from evgym.envs.price_maker.simulation import PriceMaker, bid_columns, clock_hours
 from evgym.envs.price_maker.world import World, make_world
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError
@@ -74,6 +74,14 @@ class Game:
         bounds = [deviation.gain_bound for deviation in self.found.deviations]
         return None if None in bounds else max(bound for bound in bounds if bound is not None)
 
+    @property
+    def is_equilibrium(self) -> bool | None:
+        """None if no gain over the tolerance was found, but none is ruled out either."""
+        if self.largest_gain > self.options.tolerance:
+            return False
+        bound = self.largest_gain_bound
+        return True if bound is not None and bound <= self.options.tolerance else None
+
     def players(self) -> list[dict[str, Any]]:
         return [self._player(*pair) for pair in zip(self.contest.players, self.found.deviations, strict=True)]
 
@@ -93,14 +101,14 @@ class Game:
             "cvar": payoff.value,
             "gain": deviation.gain,
             "gain_bound": deviation.gain_bound,
-            "bids": dict(zip(BID_COLUMNS, player.bids.T.tolist(), strict=True)),
+            "bids": bid_columns(player.bids, player.terms),
         }
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "method": None if self.policies else self.options.method,
-            "equilibrium": self.largest_gain <= self.options.tolerance,
+            "equilibrium": self.is_equilibrium,
             "tolerance": self.options.tolerance,
             "largest_gain": self.largest_gain,
             "largest_gain_bound": self.largest_gain_bound,
@@ -118,15 +126,21 @@ class Game:
                 p[key] for key in ("awarded_mwh", "delivered_mwh", "regulation_mw", "mean", "sd", "cvar")
             ]
             rows.append([name, *figures, _percent(p["gain"]), _percent(p["gain_bound"])])
-        verdict = "An" if self.largest_gain <= options.tolerance else "No"
+        verdict = {True: "An", False: "No", None: "Not a proven"}[self.is_equilibrium]
         bound = self.largest_gain_bound
         notes = [
             f"{verdict} equilibrium to within {100 * options.tolerance:g}%: the largest gain that a best response "
             f"finds is {_percent(self.largest_gain)}, and "
-            + ("no bound is proven." if bound is None else f"none can exceed {_percent(bound)}."),
+            + (
+                "there is no bound."
+                if bound is None
+                else f"the bidders' model bounds it by {_percent(bound)}."
+            ),
             ("" if self.policies else f"{self.found.iterations} iterations of {options.method}, ")
             + f"{self.cpu_seconds:.0f} CPU seconds.",
         ]
+        if any(deviation.timed_out for deviation in self.found.deviations):
+            notes.insert(1, "A best response ran out of time, so a gain may be larger. Raise --time-limit.")
         header = ["aggregator", "awarded MWh", "delivered MWh", "regulation MW·h", "mean", "sd"]
         header += [f"CVaR {100 * options.alpha:g}%", "gain", "at most"]
         network = self.contest.outlook.world.system.network.name

@@ -61,7 +61,8 @@ class Deviation:
     gain: float
     """What the response adds, as a share of the present payoff."""
     gain_bound: float | None
-    """No response adds more. None where ramps can bind, or rivals' types are uncertain."""
+    """No response adds more in the model. None where ramps can bind, or rivals' types are uncertain."""
+    timed_out: bool
 
 
 class Contest:
@@ -165,10 +166,11 @@ class Contest:
             player, bids=s.quantity_bids(strategy.award_mw, player.terms), draw_mw=strategy.draw_mw
         )
         gain = max(self.payoff(response).value - present.value, 0.0) / scale
+        bound = None
         # Against several profiles, a sloping bid can do what no fixed quantity can.
-        if plan.bound is None or len(day_ahead) > 1 or not day_ahead[0].exact:
-            return Deviation(present, response, gain, None)
-        return Deviation(present, response, gain, max((plan.bound - present.value) / scale, gain))
+        if plan.bound is not None and len(day_ahead) == 1 and day_ahead[0].exact:
+            bound = max((plan.bound - present.value) / scale, gain)
+        return Deviation(present, response, gain, bound, plan.status == "time_limit")
 
     def deviations(self) -> list[Deviation]:
         self.retrace()

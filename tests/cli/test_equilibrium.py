@@ -39,6 +39,16 @@ def test_policies_are_measured_by_what_they_leave_on_the_table(small, capsys):
     assert "No equilibrium to within 1%" in run(capsys, *small, "--policy", "rule").out
 
 
+def test_a_search_cut_short_proves_no_equilibrium(small, capsys):
+    hurried = *small, "--policy", "central", "--tolerance", 0.5, "--time-limit", 1e-6
+    found = json.loads(run(capsys, *hurried, "--json").out)
+    assert found["largest_gain"] < 0.5
+    assert found["equilibrium"] is None
+    printed = run(capsys, *hurried).out
+    assert "Not a proven equilibrium" in printed
+    assert "Raise --time-limit" in printed
+
+
 def test_the_regression_update_improves_on_its_random_start(small, capsys):
     def values(iterations):
         found = json.loads(
@@ -50,7 +60,7 @@ def test_the_regression_update_improves_on_its_random_start(small, capsys):
 
 
 def test_each_type_gets_a_strategy_and_no_bound_is_claimed(small, capsys):
-    types = "--type", "0.5,1,0.25", "--type", "3,0.8,0.75"
+    types = "--type", "0.5,1,0.25", "--type", "3,0.8,0.75", "--set", "regulation_share=0"
     found = json.loads(run(capsys, *small, *types, "--iterations", 1, "--tolerance", 0.05, "--json").out)
     assert [(p["aggregator"], p["type"][2]) for p in found["players"]] == [
         (1, 0.25),
@@ -60,6 +70,7 @@ def test_each_type_gets_a_strategy_and_no_bound_is_claimed(small, capsys):
     ]
     assert found["players"][0]["mean"] > found["players"][1]["mean"]
     assert found["largest_gain_bound"] is None
+    assert found["equilibrium"] is not True
 
 
 @pytest.mark.parametrize(

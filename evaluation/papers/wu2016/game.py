@@ -58,7 +58,7 @@ def case(study: Study, settings: dict[str, Any], paper: Printed, draws: int, kee
         ]
     order = " > ".join(f"A{ours['aggregator']}" for ours in sorted(players, key=lambda ours: -ours["mean"]))
     bound = game.largest_gain_bound
-    proof = "No bound is proven." if bound is None else f"It is proven to be at most {bound:.2%}."
+    proof = "No bound is proven." if bound is None else f"The bidders' model bounds it by {bound:.2%}."
     fast = game.cpu_seconds <= paper.cpu_seconds / paper.speed_up
     hardware = "The hardware differs, and the paper used CPLEX 11."
     speed = (
@@ -72,7 +72,7 @@ def case(study: Study, settings: dict[str, Any], paper: Printed, draws: int, kee
             f"{paper.name}: largest gain from deviating",
             "none",
             f"{game.largest_gain:.2%}",
-            game.largest_gain <= options.tolerance,
+            game.is_equilibrium,
             f"At most 1%? {proof}",
         ),
         Finding(

@@ -19,7 +19,23 @@ from evgym.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BID_COLUMNS = ("energy_mw", "markdown", "reg_up_mw", "reg_up_price", "reg_down_mw", "reg_down_price")
+
+def bid_columns(bids: Floats, terms: s.Terms) -> dict[str, list[float]]:
+    """Bids [hour, part] as a market takes them. The demand curve falls in equal steps, from its first price."""
+    energy_mw, markdown, up_mw, up_price, down_mw, down_price = bids.T
+    last = np.clip(np.ceil(energy_mw / terms.block_mw) - 1, 0, s.BID_BLOCKS - 1).astype(int)
+    columns = {
+        "energy_mw": energy_mw,
+        # No price passes the cap, so a bid above it is a bid at any price.
+        "energy_first_price": np.minimum(terms.block_price[0] - markdown, terms.price_cap),
+        "energy_last_price": np.minimum(terms.block_price[last] - markdown, terms.price_cap),
+        "markdown": markdown,
+        "reg_up_mw": up_mw,
+        "reg_up_price": up_price,
+        "reg_down_mw": down_mw,
+        "reg_down_price": down_price,
+    }
+    return {name: values.tolist() for name, values in columns.items()}
 
 
 def clock_hours() -> list[str]:
@@ -88,7 +104,7 @@ class PriceMaker(Simulation):
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         bids = self.days[member].bids()[0]
         hours = clock_hours()[: len(bids)]
-        return {"hour": hours, **dict(zip(BID_COLUMNS, np.transpose(bids).tolist(), strict=True))}
+        return {"hour": hours, **bid_columns(bids, self.world.terms[0])}
 
     def draw(self, member: int, figure: Figure) -> None:
         from evgym.envs.price_maker.picture import draw

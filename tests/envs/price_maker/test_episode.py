@@ -14,6 +14,7 @@ from evgym.envs.price_maker.episode import Episode
 from evgym.envs.price_maker.observation import SIZE, Observer
 
 ENV = "evgym/PriceMaker-v0"
+SMALL = {"offer_blocks": 4, "vehicles": 600}
 CERTAIN = {"typical_day": True, "load_error": 0, "wind_error": 0, "fleet_error": 0}
 CERTAIN |= {"unit_outage_rate": 0, "line_outage_rate": 0}
 
@@ -54,6 +55,16 @@ def test_the_markdown_decides_how_much_of_the_curve_clears(tmp_path):
     )
 
 
+def test_the_schedule_gives_the_prices_that_are_bid(tmp_path):
+    env = gym.make(ENV, network=write_case(tmp_path), **CERTAIN)
+    bids = np.zeros((24, s.BID_SIZE))
+    bids[14:17, s.QUANTITY], bids[14:17, s.MARKDOWN] = (11, 2, 17), (0, 47, -47)
+    play_plan(env, bids, np.zeros(24))
+    schedule = env.unwrapped.simulation.schedule(0)
+    assert schedule["energy_first_price"][14:17] == pytest.approx([59.37, 12.37, 100], abs=1e-4)
+    assert schedule["energy_last_price"][14:17] == pytest.approx([55.59, 12.37, 100], abs=1e-4)
+
+
 def test_the_default_fleet_moves_all_three_prices():
     env = gym.make(ENV, **CERTAIN)
     simulation, prices = env.unwrapped.simulation, []
@@ -64,8 +75,9 @@ def test_the_default_fleet_moves_all_three_prices():
     assert (np.sign(prices[1] - prices[0]) == [1, -1, -1]).all()
 
 
-def test_regulation_without_vehicles_behind_it_earns_nothing():
-    env = gym.make(ENV, **CERTAIN, regulation_share=1.0)  # So scarce that it clears at the cap.
+def test_regulation_without_vehicles_behind_it_earns_nothing(tmp_path):
+    # So scarce that it clears at the cap.
+    env = gym.make(ENV, network=write_case(tmp_path), **CERTAIN, regulation_share=1.0)
     bids = s.quantity_bids(np.outer(np.arange(24) == 12, (4, 4, 0)), env.unwrapped.simulation.world.terms[0])
     ledger = play_plan(env, bids, np.full(24, -4.0))[12]["ledger"]
     assert ledger["regulation"] == pytest.approx(-ledger["unbacked_penalty"]) == pytest.approx(60)
@@ -74,7 +86,7 @@ def test_regulation_without_vehicles_behind_it_earns_nothing():
 
 @pytest.mark.parametrize("rate", [0.0, 0.4, 1.0])
 def test_every_fleet_gets_its_energy_whatever_is_bid_and_whatever_splits(rate):
-    env = gym.make(ENV, line_outage_rate=rate, unit_outage_rate=rate / 2)
+    env = gym.make(ENV, **SMALL, line_outage_rate=rate, unit_outage_rate=rate / 2)
     islands = []
     for seed in range(4):
         steps = play(env, random_actor(env, seed), seed)
@@ -88,7 +100,7 @@ def test_every_fleet_gets_its_energy_whatever_is_bid_and_whatever_splits(rate):
 
 
 def test_nobody_sees_what_has_not_happened():
-    simulation = gym.make(ENV).unwrapped.simulation
+    simulation = gym.make(ENV, **SMALL).unwrapped.simulation
     day, actual = simulation.world.draw(0)
     cohorts, later = actual.cohorts.copy(), np.arange(24) > 8
     cohorts[0, 0, fleets.ARRIVAL] = 7.5, 7.7, 9.5, 10.5, 8.2
