@@ -70,8 +70,8 @@ class RealTimeResponse:
         """The hours whose steps hold for every schedule that the fleet can cause, because (27) is slack."""
         units = operator.world.system.units
         floor_mw, ceiling_mw = day_ahead.most_mw - units.ramp_mw, day_ahead.least_mw + units.ramp_mw
-        slack = (self.least_mw > floor_mw + 1e-7) | (floor_mw <= units.min_mw)
-        slack &= (self.most_mw < ceiling_mw - 1e-7) | (ceiling_mw >= units.max_mw)
+        slack = (self.least_mw > floor_mw + 1e-7) | (floor_mw <= units.min_mw + 1e-7)
+        slack &= (self.most_mw < ceiling_mw - 1e-7) | (ceiling_mw >= units.max_mw - 1e-7)
         unmoved = day_ahead.most_mw - day_ahead.least_mw < 1e-7
         return day_ahead.exact & np.all(slack | unmoved | ~conditions.units_available, axis=1)
 

@@ -12,6 +12,7 @@ from evgym.baselines.price_maker.oracle import Oracle
 from evgym.baselines.price_maker.outlook import Outlook
 from evgym.baselines.price_maker.policies import Bilevel
 from evgym.baselines.price_maker.replay import bid_actions, replay
+from evgym.baselines.price_maker.response import DayAheadResponse, RealTimeResponse
 from evgym.baselines.price_maker.search import Effort
 from evgym.baselines.price_maker.whole import solve_whole
 from evgym.envs.price_maker import settlement as s
@@ -72,7 +73,7 @@ def test_a_plan_earns_what_was_planned_in_each_of_its_scenarios(planned):
 
 def test_progressive_hedging_is_within_one_per_cent_of_the_whole_milp(planned):
     problem = planned[1].problem
-    whole, hedged = planned[1].plan, solve_by_hedging(problem, Effort(), iterations=15)[1]
+    whole, hedged = planned[1].plan, solve_by_hedging(problem, Effort(), iterations=6)[1]
     assert hedged.objective >= 0.99 * whole.objective
     assert whole.objective <= hedged.bound <= 1.03 * whole.objective
 
@@ -99,6 +100,15 @@ def test_bilevel_earns_most_and_central_costs_the_system_least(env, planned):
         costs.append(env.unwrapped.simulation.days[0].schedule.cost)
     bids = s.quantity_bids(bilevel.award_mw, known.world.terms[0])
     assert costs[0] < outlook.clear(bids[None]).cost < costs[1]
+
+
+def test_rounding_is_not_taken_for_a_ramp_where_there_is_none(tmp_path):
+    world = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.world
+    outlook = Outlook(world, *world.draw(0))
+    least_mw, most_mw = np.zeros(world.on.shape), world.on * world.system.units.max_mw
+    day_ahead = DayAheadResponse({}, least_mw - 1e-12, most_mw + 1e-12, exact=True)
+    real_time = RealTimeResponse([], least_mw, most_mw)
+    assert real_time.exact(outlook.operator, outlook.conditions[0], day_ahead).all()
 
 
 def test_the_oracles_bound_holds_where_ramps_bind(tmp_path):
