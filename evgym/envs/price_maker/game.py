@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import secrets
 from typing import Any
 
@@ -58,8 +59,9 @@ class AggregatorGame(ParallelEnv):
         if seed is None:
             seed = int(self._seeds.integers(2**63))
         else:
-            self._seeds = np.random.default_rng([seed % 2**64, 0, 2])
-        self._episode = Episode(self._operator, *self.world.draw(seed % 2**64))
+            seed = operator.index(seed) % 2**64  # A NumPy integer would overflow.
+            self._seeds = np.random.default_rng([seed, 0, 2])
+        self._episode = Episode(self._operator, *self.world.draw(seed))
         self.agents = list(self.possible_agents)
         self._observers = [observation.Observer(self._episode, index) for index in range(len(self.agents))]
         return self._observe(), {agent: {} for agent in self.agents}

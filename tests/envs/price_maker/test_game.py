@@ -53,3 +53,9 @@ def test_bad_input_is_refused_and_loses_nothing():
         with pytest.raises(evgym.InputError, match=message):
             game.step(actions)
     assert [game.step(good)[2]["aggregator_1"] for _ in range(48)] == [False] * 47 + [True]
+
+
+def test_a_numpy_seed_is_the_same_seed():
+    game = evgym.parallel_env()
+    seen = [game.reset(seed=seed)[0]["aggregator_1"].tolist() for seed in (3, np.int64(3), 4)]
+    assert seen[0] == seen[1] != seen[2]
