@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evgym.arrays import Bools, Floats, Ints
+from evgym.errors import SolverError, notice
 from evgym.markets.dispatch import (
     Generation,
     PriceLimits,
@@ -20,6 +21,8 @@ from evgym.markets.dispatch import (
 from evgym.markets.program import Program, Solver
 from evgym.markets.system import System
 from evgym.markets.units import Units
+
+_MOST_NODES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,31 +92,47 @@ def _limit_ramps(program: Program, units: Units, output: Ints, states: Commitmen
         program.constrain(*terms, upper=np.where(generates, 0, np.inf))
 
 
-def _hours_are_independent(units: Units) -> bool:
-    """As in most MATPOWER cases: switching is free and instant, and no ramp can bind."""
-    free = (units.startup_cost == 0) & (units.shutdown_cost == 0)
-    instant = np.maximum(units.min_up_hours, units.min_down_hours) <= 1
-    return bool((free & instant & (np.minimum(units.ramp_mw, units.start_mw) >= units.max_mw)).all())
-
-
 def commit(system: System, load_mw: Floats, wind_mw: Floats, limits: PriceLimits, gap: float = 1e-3) -> Bools:
     """The cheapest states (hours, units), to within `gap`, that serve this load and its regulation."""
     units = system.units
-    # A unit that costs nothing to keep running is never worth stopping.
-    costless = (units.min_mw <= 0) & (units.hourly_cost(np.zeros(len(units))) <= 0)
-    if costless.all():
+    if _costless(units).all():
         return np.ones((len(load_mw), len(units)), dtype=bool)
-    if len(load_mw) > 1 and _hours_are_independent(units):
-        # In one search, every hour's branches would multiply every other's.
-        hours = zip(load_mw[:, None], wind_mw[:, None], strict=True)
-        return np.vstack([commit(system, load, wind, limits, gap) for load, wind in hours])
 
+    def search(hours: slice, **effort: int) -> Bools:
+        solver, on = _commitment_solver(system, load_mw[hours], wind_mw[hours], limits)
+        return solver.solve(gap=gap, **effort).values[on] > 0.5
+
+    instant = np.maximum(units.min_up_hours, units.min_down_hours) <= 1
+    if not (instant & (np.minimum(units.ramp_mw, units.start_mw) >= units.max_mw)).all():
+        return search(slice(None))
+    # As in a MATPOWER case, only money links the hours. In one search their branches multiply.
+    if units.startup_cost.any() or units.shutdown_cost.any():
+        try:
+            return search(slice(None), nodes=_MOST_NODES)
+        except SolverError:
+            notice(
+                f"The network {system.network.name} is hard to commit for a whole day, so each hour's units "
+                "are chosen without regard to start-up and shut-down costs."
+            )
+    return np.vstack([search(slice(hour, hour + 1)) for hour in range(len(load_mw))])
+
+
+def _costless(units: Units) -> Bools:
+    """A unit that costs nothing to keep running is never worth stopping."""
+    return (units.min_mw <= 0) & (units.hourly_cost(np.zeros(len(units))) <= 0)
+
+
+def _commitment_solver(
+    system: System, load_mw: Floats, wind_mw: Floats, limits: PriceLimits
+) -> tuple[Solver, Ints]:
+    """The MILP, and the columns of its states."""
+    units = system.units
     program = Program()
     balance = add_network(program, system.network, load_mw, limits).balance
     add_wind(program, system.wind_bus, wind_mw, balance)
     generation = add_generation(program, units, balance)
     on = add_commitment(program, units, generation).on
-    program.lower[on[:, costless]] = 1
+    program.lower[on[:, _costless(units)]] = 1
 
     required_mw = system.regulation_mw(load_mw) - [units.quick_start_mw.sum(), 0]
     regulation = add_regulation(
@@ -126,4 +145,4 @@ def commit(system: System, load_mw: Floats, wind_mw: Floats, limits: PriceLimits
     # Implied for whole states, but it keeps a fraction of a unit from selling all of its regulation.
     width_mw = program.upper[regulation.blocks]
     program.constrain((1, regulation.blocks), (-width_mw, on[:, providers, None, None]), upper=0)
-    return Solver(program).solve(gap=gap).values[on] > 0.5
+    return Solver(program), on

@@ -151,13 +151,14 @@ class Solver:
         self.lower[self.integer] = self.upper[self.integer] = np.round(values[self.integer])
         self.integer[:] = False
 
-    def solve(self, *, gap: float = 1e-6, time_limit: float = math.inf) -> Solution:
-        """`gap` and `time_limit` apply to a MILP."""
+    def solve(self, *, gap: float = 1e-6, time_limit: float = math.inf, nodes: int = 2**31 - 1) -> Solution:
+        """The limits apply to a MILP. Running out of `nodes`, which no clock affects, is an error."""
         highs, mixed = self._highs, bool(self.integer.any())
         self._pass_model()
         if mixed:
             for name, value in {**LEAN_SEARCH, "mip_rel_gap": gap, "time_limit": float(time_limit)}.items():
                 highs.setOptionValue(name, value)
+            highs.setOptionValue("mip_max_nodes", nodes)
         elif self._basis is not None:
             highs.setBasis(self._basis)
         highs.run()

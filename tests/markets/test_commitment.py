@@ -69,6 +69,15 @@ def test_hours_that_nothing_links_are_committed_one_by_one(tmp_path, monkeypatch
     assert (on[:, 1] == needed).all() == (startup == 0)
 
 
+def test_a_search_that_runs_out_of_nodes_goes_hour_by_hour_and_says_so(tmp_path, monkeypatch):
+    system, notices = load_system(write_case(tmp_path, TRIANGLE.replace("0 0 2 30 0", "1000 0 2 30 5"))), []
+    monkeypatch.setattr("evgym.markets.commitment._MOST_NODES", 0)
+    monkeypatch.setattr("evgym.markets.commitment.notice", notices.append)
+    on = commit(system, system.load_mw, system.wind_mw, PriceLimits(), gap=1e-6)
+    assert (on[:, 1] == (system.load_mw.sum(axis=1) > 90)).all()
+    assert "without regard to start-up" in notices[0]
+
+
 def test_the_six_bus_system_runs_its_dear_unit_at_the_peak_and_not_at_night():
     system = load_system("six_bus")
     on = commit(system, system.load_mw, system.wind_mw, PriceLimits())
