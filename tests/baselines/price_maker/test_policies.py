@@ -71,9 +71,11 @@ def test_a_plan_earns_what_was_planned_in_each_of_its_scenarios(planned):
     assert bilevel.plan.gap <= 0.01
 
 
-def test_progressive_hedging_is_within_one_per_cent_of_the_whole_milp(planned):
-    problem = planned[1].problem
-    whole, hedged = planned[1].plan, solve_by_hedging(problem, Effort(), iterations=6)[1]
+def test_progressive_hedging_is_within_one_per_cent_of_the_whole_milp():
+    env = gym.make(ENV, offer_blocks=4, vehicles=600)
+    env.reset(seed=0)
+    bilevel = Bilevel(Bilevel.options_class(**FEW), env.unwrapped.simulation.known(0))
+    whole, hedged = bilevel.plan, solve_by_hedging(bilevel.problem, Effort(), iterations=6)[1]
     assert hedged.objective >= 0.99 * whole.objective
     assert whole.objective <= hedged.bound <= 1.03 * whole.objective
 

@@ -12,6 +12,8 @@ def test_the_four_cases_run_on_a_users_network(tmp_path, capsys):
         "fleet_error=0",
         "--set",
         "regulation_share=0",
+        "--set",
+        "bus=1",
     )
     printed = run(
         capsys, "reproduce", "wu2016", "--episodes", 1, *settings, "--out", tmp_path / "out", "--json"
