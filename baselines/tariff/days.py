@@ -83,7 +83,8 @@ def _row(day: Day) -> Floats:
 
 
 def solve_sizes(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    settings = TariffSettings.parse(values)
+    # Each day is solved at tariffs of its own, and the default contract does not suit every efficiency.
+    settings = TariffSettings.parse({**values, "charge_tariff_per_mwh": 0.0, "discharge_tariff_per_mwh": 0.0})
     tariffs: Sequence[float] = ()
     for size in settings.sizes():
         days = Days(settings, size)

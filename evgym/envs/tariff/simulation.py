@@ -110,7 +110,8 @@ class Competition(Simulation):
         names = ("charge_tariff_per_mwh", "discharge_tariff_per_mwh", "reserve_tariff_per_mwh")
         return {
             "month": list(range(1, months + 1)),
-            **{name: [float(month[k]) for month in posted] for k, name in enumerate(names)},
+            # Further digits are the rounding of a float32 action.
+            **{name: [round(float(month[k]), 4) for month in posted] for k, name in enumerate(names)},
             "customers": self.outcomes[member, :months, m.CUSTOMERS].tolist(),
         }
 

@@ -75,11 +75,12 @@ def test_a_cache_that_cannot_be_written_only_costs_time(solves, tmp_path, caplog
     assert "Set EVGYM_CACHE" in caplog.text
 
 
-def test_a_cold_start_loads_no_cvxpy(tmp_path):
+def test_a_cold_start_loads_no_cvxpy_and_solves_a_fleet_that_the_default_contract_does_not_suit(tmp_path):
     table = {"sizes": [50], "reserve_tariffs": 3, "scenarios": 1, "rounds": 1}
     program = f"""
 import sys, gymnasium as gym, evgym
-env = gym.make("evgym/Tariff-v0", total_vehicles=50, first_customers=5, table={table})
+changes = dict(rivals="competitive", fleet=dict(efficiency=0.7), discharge_tariff_per_mwh=100)
+env = gym.make("evgym/Tariff-v0", total_vehicles=50, first_customers=5, table={table}, **changes)
 print("cvxpy" in sys.modules, env.unwrapped.simulation.table.days.shape)
 """
     environment = os.environ | {"EVGYM_CACHE": str(tmp_path)}

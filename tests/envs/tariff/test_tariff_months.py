@@ -74,3 +74,11 @@ def test_a_later_offer_is_not_seen():
 def test_bad_settings_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         TariffSettings.parse(changes)
+
+
+def test_the_schedule_has_the_tariffs_as_they_were_meant():
+    env = make("tariff")
+    env.reset(seed=0)
+    env.step(m.encode(74, 0, 3.0))
+    schedule = env.unwrapped.simulation.schedule(0)
+    assert (schedule["charge_tariff_per_mwh"], schedule["reserve_tariff_per_mwh"]) == ([74], [3])
