@@ -7,12 +7,13 @@ import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints
 from evgym.envs.oligopoly import actions
+from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.episode import OBSERVATION_SIZE, Episode, Known
 from evgym.envs.oligopoly.settings import OligopolySettings
-from evgym.envs.oligopoly.world import Conditions, make_world
+from evgym.envs.oligopoly.world import Conditions, World, make_world
 from evgym.envs.simulation import Simulation
 from evgym.envs.v2g import settlement as s
-from evgym.errors import InputError
+from evgym.errors import InputError, notice
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.counter import stream
 
@@ -47,6 +48,7 @@ class Oligopoly(Simulation):
         self.action_size = actions.SIZE + settings.vehicles * (settings.control == "vehicle")
         self.observation_size = OBSERVATION_SIZE
         self.world = make_world(settings)
+        _tell_of_scarcity(self.world)
         self.games: dict[int, Episode] = {}
 
     @property
@@ -100,10 +102,16 @@ class Oligopoly(Simulation):
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         hours, bids = min(int(self.clock[member]), HOURS), self.games[member].bids
         mw, price = bids.mw[:hours].T.tolist(), bids.price[:hours].T.tolist()
+        # A limit beyond the market's range is none on one side, and a refusal to trade on the other.
+        floor, cap = self.world.market.schedule.limits.floor, self.settings.price_cap
+        limits = [
+            None if (limit <= floor if energy > 0 else limit >= cap) else min(max(limit, floor), cap)
+            for energy, limit in zip(mw[0], price[0], strict=True)
+        ]
         return {
             "hour": [f"{(self.world.source.start_hour + hour) % 24:02d}:00" for hour in range(hours)],
             "energy_mw": mw[0],
-            "limit_price": [limit if abs(limit) < self.settings.price_cap else None for limit in price[0]],
+            "limit_price": limits,
             "spin_mw": mw[1],
             "spin_price": price[1],
             "non_spin_mw": mw[2],
@@ -114,3 +122,14 @@ class Oligopoly(Simulation):
         from evgym.envs.oligopoly.picture import draw
 
         draw(self.games[member], figure)
+
+
+def _tell_of_scarcity(world: World) -> None:
+    """Enough capacity may still be out of reach, behind a line or a slow ramp."""
+    offers = world.offers(world.market.rivals.mean)
+    short_mw = world.market.clear(offers, world.load_mw, Bids.buying(world.even_mw)).short_mw
+    if hours := int((short_mw > 1e-6).sum()):
+        notice(
+            f"In {hours} of the typical day's hours, load or reserve goes unmet or a line is overloaded, so "
+            "scarcity sets prices. If that is not meant, check gencos, retailers, emergency_ratio and vehicles."
+        )

@@ -78,6 +78,21 @@ def test_a_real_time_bid_is_taken_only_at_its_limit(limit, moves):
     assert (record[s.BASE] < record[s.POSITION] - 1) == moves
 
 
+def test_the_schedule_tells_any_price_from_no_trade():
+    simulation = begun(0)
+    for energy, limit in ((0.5, -1), (-0.5, -1), (0.5, 1), (-0.5, 1), (0.5, 0.5)):
+        simulation.step(simulation.everyone, np.array([[energy, limit, 0, 0, 0, 0]]))
+    floor, forecast = simulation.world.market.schedule.limits.floor, simulation.world.forecast()
+    assert simulation.schedule(0)["limit_price"] == [None, None, 500, floor, pytest.approx(forecast[4, 0])]
+
+
+def test_generators_that_cannot_serve_the_typical_day_get_a_notice(caplog):
+    begun(0)
+    assert not caplog.text
+    begun(0, gencos=[GENCO | {"max_mw": 400}])
+    assert "In 24 of the typical day's hours" in caplog.text
+
+
 def test_a_bid_survives_encoding():
     forecast, mw, price = (
         np.array([40.0, 40.0, 15.0, 6.0]),
