@@ -4,7 +4,7 @@ from joblib import Parallel, delayed
 
 from evgym.envs.oligopoly.settings import OligopolySettings
 from evgym.envs.tariff.settings import TariffSettings
-from evgym.errors import unknown
+from evgym.errors import InputError, unknown
 from evgym.evaluation.papers.shafiekhah2015 import cases, findings, pictures
 from evgym.evaluation.papers.study import Reproduction, Study
 
@@ -13,6 +13,8 @@ def reproduce(study: Study) -> Reproduction:
     for name in study.settings:
         if name not in (known := OligopolySettings.model_fields | TariffSettings.model_fields):
             raise unknown("setting", name, known)
+        if name in ("rivals", "commitment"):
+            raise InputError(f"This study chooses {name} for each of its cases. Leave that setting out.")
     variants = cases.variants(study)
     day = cases.typical_day(study)
     solved = Parallel(study.jobs)(delayed(cases.contract)(settings) for settings in variants.values())

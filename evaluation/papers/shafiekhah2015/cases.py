@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from tqdm.auto import tqdm
 
 from evgym.arrays import Floats
 from evgym.baselines.oligopoly.bidding import Solving
@@ -49,11 +50,8 @@ def _own(study: Study, fields: Any) -> dict[str, Any]:
 def typical_day(study: Study) -> dict[str, MarketDay]:
     """Steps 0 to 6, and then the last round's bids cleared by the exact commitment."""
     found, count = {}, study.episodes or (9 if study.full else 3)
-    for name, rivals, rungs in (
-        (COMPETITIVE, "competitive", 0),
-        (TAKER, "strategic", 0),
-        (OLIGOPOLY, "strategic", 10),
-    ):
+    markets = (COMPETITIVE, "competitive", 0), (TAKER, "strategic", 0), (OLIGOPOLY, "strategic", 10)
+    for name, rivals, rungs in tqdm(markets, "the typical day", unit="market", disable=not study.progress):
         world = make_world(
             OligopolySettings.parse(_own(study, OligopolySettings.model_fields) | {"rivals": rivals})
         )
@@ -78,8 +76,10 @@ def typical_day(study: Study) -> dict[str, MarketDay]:
 
 def variants(study: Study) -> dict[str, dict[str, Any]]:
     """Tariff's settings for the expected case, the competitive market, and scenarios A to E."""
-    base = ({} if study.full else {"table": _QUICK_TABLE}) | _own(study, TariffSettings.model_fields)
-    base["rivals"] = "strategic"
+    base = _own(study, TariffSettings.model_fields)
+    if not study.full:
+        given = TariffSettings.parse(base).table.model_dump(exclude_unset=True)
+        base["table"] = _QUICK_TABLE | given
     parsed = TariffSettings.parse(base)
 
     def costs(sign: int) -> dict[str, Any]:

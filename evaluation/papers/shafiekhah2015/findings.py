@@ -106,8 +106,8 @@ def customers(contract: Contract) -> list[Finding]:
             "owners' profit at which customers respond most, USD",
             1000.0,
             steepest,
-            abs(steepest / 1000 - 1) <= 0.2,
-            "Within 20%. It follows from (46).",
+            abs(steepest / known.offer - 1) <= 0.2,
+            f"Within 20% of the rivals' offer, {known.offer:,.0f}. It follows from (46).",
         ),
         Finding(
             "cheaper charging or dearer reserve wins customers",
@@ -129,7 +129,7 @@ def customers(contract: Contract) -> list[Finding]:
             80.0,
             best.reserve,
             abs(best.reserve / 80 - 1) <= 0.25,
-            f"Within 25%. Reserve sells here for less than 80. "
+            f"Within 25%. Reserve usually sells here for {known.table.reserve_tariffs[-1] / 2:.0f}. "
             f"The paper's pair earns {profit[2, 2]:,.0f} a year, and the best {best.profit:,.0f}.",
         ),
     ]
@@ -149,10 +149,10 @@ def three_cases(contracts: dict[str, Contract]) -> list[Finding]:
         ),
         Finding(
             "case 3 less case 2 (best tariffs), USD a year",
-            "a gain",
+            "a large gain",
             tariffs,
-            tariffs > 0,
-            "The search includes today's tariffs, so it cannot lose.",
+            tariffs > 0.1 * abs(second.profit),
+            "Agrees above 10% of case 2: the search includes today's tariffs, so some gain is certain.",
         ),
         Finding("an owner's gain in case 3, USD a year", "a gain", owners, owners > 0),
         Finding(
@@ -166,8 +166,10 @@ def three_cases(contracts: dict[str, Contract]) -> list[Finding]:
 
 def scenarios(contracts: dict[str, Contract]) -> list[Finding]:
     def change(quantity: str, field: str, name: str, other: str, paper: str, sign: int) -> Finding:
-        gain = getattr(contracts[name].best, field) - getattr(contracts[other].best, field)
-        note = "Agrees in sign." + " Weak: the best tariffs lie on a flat ridge." * ("tariff" in quantity)
+        before, after = (getattr(contracts[each].best, field) for each in (other, name))
+        gain, share = after - before, f", or {(after - before) / abs(before):+.1%}" if before else ""
+        note = f"From {before:,.1f} to {after:,.1f}{share}. Agrees if the sign does."
+        note += " Weak: the best tariffs lie on a flat ridge." * ("tariff" in quantity)
         return Finding(f"{name} less {other}: {quantity}", paper, gain, sign * gain > 0, note)
 
     return [

@@ -32,11 +32,18 @@ def test_tariff_findings_follow_the_contracts():
     assert (profit.item(), final.item()) == pytest.approx((best.profit, best.customers), rel=1e-5)
     assert best.profit >= base.today.profit
 
+    best = replace(best, reserve=4.0)
+    base = replace(base, best=best)
     contracts = dict.fromkeys(cases.variants(Study()), base)
     assert not any(row.agrees for row in findings.scenarios(contracts))
     contracts["B"] = replace(base, best=replace(best, reserve=best.reserve + 1))
     assert [row.agrees for row in findings.scenarios(contracts)] == [True] + [False] * 9
     assert len(findings.table(contracts).rows) == 8
+    assert "+25.0%" in findings.scenarios(contracts)[0].note
+
+    for factor, agrees in ((1.01, False), (1.2, True)):
+        contracts[cases.EXPECTED] = replace(base, best=replace(best, profit=factor * base.today.profit))
+        assert findings.three_cases(contracts)[1].agrees == agrees
 
 
 def test_tariff_scenarios_keep_the_users_settings():
@@ -47,3 +54,17 @@ def test_tariff_scenarios_keep_the_users_settings():
     assert [settings[name].gencos[0].linear for name in "AB"] == pytest.approx([38 * 0.96, 38 * 1.04])
     with pytest.raises(InputError, match="Did you mean 'rivals'"):
         reproduce(Study({"rival": "competitive"}))
+
+
+def test_one_table_setting_keeps_the_rest_of_the_quick_table():
+    usual, changed = (
+        TariffSettings.parse(cases.variants(Study(given))["A"]).table
+        for given in ({}, {"table": {"rounds": 1}})
+    )
+    assert changed == usual.model_copy(update={"rounds": 1}) != usual
+
+
+@pytest.mark.parametrize(("name", "value"), [("rivals", "competitive"), ("commitment", "fast")])
+def test_a_setting_that_would_be_ignored_is_refused(name, value):
+    with pytest.raises(InputError, match=f"chooses {name}"):
+        reproduce(Study({name: value}))
