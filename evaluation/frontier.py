@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from evgym.baselines.base import Baseline
 from evgym.baselines.policy import baselines_of
 from evgym.envs import plotting
 from evgym.errors import InputError, notice, unknown
@@ -125,7 +126,7 @@ def frontier(
     simulation, _ = prepare(env, settings, episodes, seed, jobs)
     chosen = sorted({float(value) for value in values or SWEEPS[sweep][1]})
     policies = {value: f"{stem}{sweep}={value:.15g}" for value in chosen}
-    options_class = baselines_of(simulation.task)[SWEEPS[sweep][0]].options_class
+    options_class = baselines_of(simulation.task)[stem.partition(":")[0]].options_class
     alphas = {
         value: getattr(options_class.parse(enter(name, simulation).options), "alpha", _ROBUST_ALPHA)
         for value, name in policies.items()
@@ -146,18 +147,27 @@ def frontier(
     return Frontier({key: found[key] for key in _FROM_EVALUATION} | {"sweep": sweep, "points": points})
 
 
+def _sweeps_of(baseline: type[Baseline]) -> list[str]:
+    return [option for option in SWEEPS if option in baseline.options_class.model_fields]
+
+
 def _choose(task: Task, sweep: str | None, policy: str | None) -> tuple[str, str]:
     """The option to sweep, and the policy's text up to where that option goes."""
     name, _, fixed = (policy or "").partition(":")
-    if name not in ("", "cvar", "robust"):
-        raise InputError(f"The policy {name!r} has no attitude to risk to sweep. Give cvar or robust.")
-    sweep = sweep or ("budget" if name == "robust" else "beta")
+    sweepable = {key: _sweeps_of(baseline) for key, baseline in baselines_of(task).items()}
+    if name and not sweepable.get(name):
+        choices = ", ".join(key for key, sweeps in sweepable.items() if sweeps) or "another environment"
+        raise InputError(f"The policy {name!r} has no attitude to risk to sweep. Give {choices}.")
+    # Where there is no `cvar`, a bilevel bidder may be the one that maximises CVaR.
+    stand_in = "bilevel" if sweepable.get("bilevel") and "cvar" not in sweepable else ""
+    sweep = sweep or next(iter(sweepable.get(name or stand_in, ())), "beta")
     if sweep not in SWEEPS:
         raise unknown("sweep", sweep, SWEEPS)
-    owner = SWEEPS[sweep][0]
-    if name not in ("", owner):
-        raise InputError(f"{sweep} is an option of {owner}, not of {name}. Change --sweep or --policy.")
-    if owner not in baselines_of(task):
+    usual = SWEEPS[sweep][0]
+    owner = name or (stand_in if sweep in sweepable.get(stand_in, ()) else usual)
+    if name and sweep not in sweepable[name]:
+        raise InputError(f"{sweep} is an option of {usual}, not of {name}. Change --sweep or --policy.")
+    if owner not in sweepable:
         others = ", ".join(other.name for other in tasks().values() if owner in baselines_of(other))
         raise InputError(
             f"{task.name} has no {owner} baseline, so {sweep} cannot be swept. These have one: {others}."

@@ -79,3 +79,16 @@ def test_a_missing_baseline_is_refused_before_retail_is_built(monkeypatch, capsy
 )
 def test_mistakes_on_retail_are_refused(arguments, message, capsys):
     assert message in refused(capsys, "frontier", "retail", *FLAGS, *arguments)
+
+
+def test_price_maker_sweeps_its_bilevel_bidders_alpha():
+    found = frontier(
+        "price_maker",
+        {"offer_blocks": 4, "vehicles": 600},
+        values=[0, 0.9],
+        policy="bilevel:scenarios=2,draws=10",
+        episodes=1,
+    )
+    neutral, averse = (point["planned"] for point in found.summary["points"])
+    assert found.summary["sweep"] == "alpha"
+    assert neutral["objective"] > averse["objective"]
