@@ -37,6 +37,6 @@ def command(
         write_atomically(out, text)
     if plan := planned["plan"]:
         bound = "none" if plan["bound"] is None else f"{plan['bound']:,.2f}"
-        o.tell(
-            f"{policy}: {plan['status']}, objective {plan['objective']:,.2f}, bound {bound}, {plan['seconds']:.2f} s"
-        )
+        settled = "" if plan["settled"] is None else f", settled in the simulator {plan['settled']:,.2f}"
+        figures = f"objective {plan['objective']:,.2f}, bound {bound}{settled}"
+        o.tell(f"{policy}: {plan['status']}, {figures}, {plan['seconds']:.2f} s")
