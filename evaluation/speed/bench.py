@@ -9,8 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from evgym.errors import unknown
+
+_TURNS = 5
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,11 @@ class Bench:
         return steps * (count or 1) / elapsed
 
     def against_pendulum(self, quantity: str, env: Any, at_least: float | None = None) -> Measurement:
-        rate = self.steps_per_second(env)
-        return Measurement(
-            quantity, rate / self.pendulum, "× Pendulum", at_least, note=f"{rate:,.0f} steps/s"
-        )
+        """The median of short turns with the yardstick, as a shared machine's speed drifts within seconds."""
+        turn, yardstick = Bench(seconds=self.seconds / _TURNS), gym.make("Pendulum-v1")
+        rates = np.array([[turn.steps_per_second(one) for one in (env, yardstick)] for _ in range(_TURNS)])
+        ratio, note = float(np.median(rates[:, 0] / rates[:, 1])), f"{np.median(rates[:, 0]):,.0f} steps/s"
+        return Measurement(quantity, ratio, "× Pendulum", at_least, note=note)
 
     def timed(self, work: Callable[[], Any]) -> tuple[float, Any]:
         """The seconds that `work` takes, and its result."""

@@ -19,6 +19,7 @@ LOW_KW, HIGH_KW = 11, 12
 OWED_KW, FILL_KW = 13, 14  # Towards its target, and towards the most that it may leave with.
 POWER_KW, RESERVE_KW = 15, 16
 ROWS = 17
+LEAVER = OWED_KW  # That row is free once the hour's power is set.
 
 # `room[TIER, LATER]`: what the parked cars could take or give, besides what they must.
 G2V_OWED, G2V_OPTIONAL, V2G_OWED, V2G_OPTIONAL, DISCHARGE = range(5)
@@ -79,15 +80,30 @@ def park(cars: Floats, first: int, hour: int, bays: Floats, count: int) -> tuple
 
 
 @hot_kernel
+def list_leavers(bays: Floats, count: int) -> int:
+    """How many cars leave after this hour. Their places go into the row LEAVER, in order.
+
+    A test for each car in the loops that serve them would be mispredicted for most of those who leave.
+    """
+    leavers = np.uint32(0)
+    for k in range(count):
+        bays[LEAVER, leavers] = k
+        leavers = np.uint32(leavers + (bays[LATER, k] == 0))
+    return int(leavers)
+
+
+@hot_kernel
 def release(bays: Floats, count: int, stored: Floats) -> int:
     """End the hour: note each car's charge in `stored`, and let those go whose time is up."""
-    for k in range(count - 1, -1, -1):
+    leavers = list_leavers(bays, count)
+    for k in range(count):
         stored[np.uint32(bays[CAR, k])] = bays[STORED_KWH, k]
         bays[LATER, k] -= 1
-        if bays[LATER, k] < 0:
-            count -= 1
-            for row in range(STORED_KWH + 1):
-                bays[row, k] = bays[row, count]
+    for leaver in range(leavers - 1, -1, -1):
+        count -= 1
+        place, last = np.uint32(bays[LEAVER, leaver]), np.uint32(count)
+        for row in range(STORED_KWH + 1):
+            bays[row, place] = bays[row, last]
     return count
 
 
@@ -104,8 +120,8 @@ def survey(bays: Floats, count: int, efficiency: float, room: Floats) -> None:
         bays[LOW_KW, k] = min(max(_power_kw(floor - stored, efficiency), back), high)
     for k in range(count):
         stored, least, high = bays[STORED_KWH, k], max(bays[LOW_KW, k], 0.0), bays[HIGH_KW, k]
-        bays[OWED_KW, k] = max(min((bays[TARGET_KWH, k] - stored) / efficiency, high), least)
-        bays[FILL_KW, k] = max(min((bays[FULL_KWH, k] - stored) / efficiency, high), least)
+        bays[OWED_KW, k] = max(min((bays[TARGET_KWH, k] - stored) * (1 / efficiency), high), least)
+        bays[FILL_KW, k] = max(min((bays[FULL_KWH, k] - stored) * (1 / efficiency), high), least)
     for tier in range(TIERS):
         for hours in range(HOURS):
             room[tier, hours] = 0.0

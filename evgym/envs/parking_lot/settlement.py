@@ -55,13 +55,13 @@ def settle(
         v2g_in += bays[s.V2G, k] * max(power, 0.0)
         out -= min(power, 0.0)
         reserve += held
-    for k in range(count):
-        if bays[s.LATER, k] == 0:
-            car = int(bays[s.CAR, k])
-            gained = bays[s.STORED_KWH, k] - cars[car, t.ARRIVAL_KWH]
-            charging += max(gained, 0.0) * terms[int(cars[car, t.CONTRACT])]
-            bought -= min(gained, 0.0)
-            spare += cars[car, t.SPARE_KWH]
+    for leaver in range(s.list_leavers(bays, count)):
+        place = np.uint32(bays[s.LEAVER, leaver])
+        car = np.uint32(bays[s.CAR, place])
+        gained = bays[s.STORED_KWH, place] - cars[car, t.ARRIVAL_KWH]
+        charging += max(gained, 0.0) * terms[np.uint32(cars[car, t.CONTRACT])]
+        bought -= min(gained, 0.0)
+        spare += cars[car, t.SPARE_KWH]
 
     record[G2V_IN], record[V2G_IN], record[OUT], record[RESERVE] = g2v_in, v2g_in, out, reserve
     ledger[0] = -(g2v_in + v2g_in) * market[PRICE_IN] / 1000

@@ -58,7 +58,7 @@ def _fill(
     count = fleets.shape[2]
     charged, came = scratch[-1], scratch[-2]
     for m in members:
-        fleet, away = fleets[m], trips[m]
+        fleet, away, first_in, last_in = fleets[m], trips[m], float(HOURS), 0.0
         for i in range(count):
             came[i], charged[i] = fleet[v.ARRIVAL, i], 0.0
             spare = efficiency * (fleet[v.STORED_KWH, i] - min_soc * fleet[v.BATTERY_KWH, i])
@@ -72,7 +72,13 @@ def _fill(
             sold = max(min(most_kwh, spare, idle_kwh / (1 + 1 / efficiency**2)), 0.0)
             fleet[v.ARRIVAL, i] += sold / max_kw
             fleet[v.ROOM_KWH, i] += sold / efficiency**2
+            first_in, last_in = min(first_in, came[i]), max(last_in, fleet[v.ARRIVAL, i])
+        bought = 0.0
         for hour in range(HOURS):
+            # Most of a day has no load: before the first vehicle, and once the last one is full.
+            if hour + 1 <= first_in or (hour > last_in + 1 and bought == 0 and len(away) == 0):
+                loads[m, first + hour, CHARGE] = loads[m, first + hour, DISCHARGE] = 0.0
+                continue
             # Numba would compile the callee once more for a literal False.
             _, bought = charging.limits(fleet, away, charged, hour, bool(0), scratch)
             offered = 0.0
