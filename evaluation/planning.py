@@ -20,8 +20,7 @@ def plan_day(
     if seed < 0:
         raise InputError(f"seed={seed} is not allowed: it should be 0 or more.")
     task = find_task(env)
-    has_days = "split" in task.load().settings_class.model_fields
-    settings = task.evaluated_with | ({"split": "all"} if has_days else {}) | dict(settings)
+    settings = task.evaluated_with | task.with_split("all") | dict(settings)
     simulation = build(task.name, settings)
     entrant = enter(policy, simulation)
     if (history := simulation.history) is not None:

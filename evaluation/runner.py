@@ -82,8 +82,7 @@ def prepare(
     check_counts(episodes, seed, jobs)
     if isinstance(env, str):
         task = find_task(env)
-        has_days = "split" in task.load().settings_class.model_fields
-        given = task.evaluated_with | ({"split": "test"} if has_days else {})
+        given = task.evaluated_with | task.with_split("test")
     elif isinstance(own := getattr(getattr(env, "unwrapped", None), "simulation", None), Simulation):
         task = own.task
         keys = own.settings.model_fields_set | ({"split"} & set(type(own.settings).model_fields))

@@ -29,6 +29,10 @@ class Task:
     def load(self) -> Any:
         return pkgutil.resolve_name(self.simulation)
 
+    def with_split(self, split: str) -> dict[str, str]:
+        """The setting that picks a split, if this task's episodes come from a history."""
+        return {"split": split} if "split" in self.load().settings_class.model_fields else {}
+
     def part(self, package: str) -> ModuleType | None:
         """This task's module in another package, such as `evgym.baselines`, if it has one."""
         name = f"{package}.{self.name}"

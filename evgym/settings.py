@@ -12,6 +12,9 @@ import pydantic
 
 from evgym.errors import InputError, unknown
 
+FILE_SETTINGS = ("prices", "sessions", "network")
+"""Those that may name a user's files."""
+
 
 class Settings(pydantic.BaseModel):
     """Subclasses document each field with a docstring below it; `evgym list` prints those."""

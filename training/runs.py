@@ -13,13 +13,12 @@ from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
 from evgym.files import claim_folder
 from evgym.registry import find_task
-from evgym.settings import plain
+from evgym.settings import FILE_SETTINGS, plain
 from evgym.training import folder
 from evgym.training.agent import Agent, load_agent
 from evgym.training.hyperparameters import hyperparameters_for
 
 _PACKAGES = ("evgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
-_FILES = ("prices", "sessions", "network")
 
 
 def train(
@@ -66,8 +65,7 @@ def train(
     hyper = hyperparameters_for(task, algo, changes | ({} if steps is None else {"steps": steps}))
 
     training = build(task.name, settings, hyper.num_envs)
-    held_out = {"split": "validation"} if "split" in training.settings_class.model_fields else {}
-    validation = build(task.name, settings | held_out, hyper.validation_episodes)
+    validation = build(task.name, settings | task.with_split("validation"), hyper.validation_episodes)
     run = {
         "env": task.id,
         "algo": algo,
@@ -107,7 +105,7 @@ def _with_full_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
         is_file = isinstance(value, str | os.PathLike) and os.path.exists(value)
         return os.path.abspath(value) if is_file else value
 
-    return {key: full(value) if key in _FILES else value for key, value in settings.items()}
+    return {key: full(value) if key in FILE_SETTINGS else value for key, value in settings.items()}
 
 
 def _check_same(path: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
@@ -126,8 +124,8 @@ def _check_same_world(path: Path, earlier: Mapping[str, Any], run: Mapping[str, 
             f"The data differ from those that {path} was trained on ({', '.join(earlier['data']) or 'built-in'}). "
             "Give the same files, or train into another folder."
         )
-    before = type(settings).parse({k: v for k, v in earlier["settings"].items() if k not in _FILES})
-    keys = [key for key in run["settings"] if key not in _FILES]
+    before = type(settings).parse({k: v for k, v in earlier["settings"].items() if k not in FILE_SETTINGS})
+    keys = [key for key in run["settings"] if key not in FILE_SETTINGS]
     _check_same(path, *({key: getattr(version, key) for key in keys} for version in (before, settings)))
     kept = {key: run["hyperparameters"][key] for key in earlier["hyperparameters"] if key != "steps"}
     _check_same(path, earlier["hyperparameters"], kept)

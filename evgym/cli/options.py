@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.errors import InputError
-from evgym.settings import parse_assignments
+from evgym.settings import FILE_SETTINGS, parse_assignments
 
 Env = Annotated[
     str, typer.Argument(metavar="ENV", help="An environment's id or short name; see `evgym list`.")
@@ -108,4 +108,4 @@ def _read_config(path: Path) -> dict[str, Any]:
             str(path.parent / value) if isinstance(value, str) and (path.parent / value).exists() else value
         )
 
-    return {key: beside(v) if key in ("prices", "sessions", "network") else v for key, v in settings.items()}
+    return {key: beside(v) if key in FILE_SETTINGS else v for key, v in settings.items()}

@@ -48,6 +48,8 @@ class Simulation(ABC):
     """Whether the schedule answers the vehicles as they come, and so cannot be fixed beforehand."""
     history: History | None = None
     """The price history, where there is one."""
+    day: Ints
+    """With a history: each member's day in it."""
 
     def __init__(self, settings: Any, size: int) -> None:
         self.settings = settings
@@ -106,7 +108,7 @@ class Simulation(ABC):
 
     def day_of(self, member: int) -> str | None:
         """The episode's local date, where it has one."""
-        return None
+        return None if self.history is None else str(self.history.dates[self.day[member]])
 
     @property
     def currency(self) -> str:

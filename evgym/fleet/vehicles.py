@@ -40,6 +40,12 @@ class Vehicles(NamedTuple):
         """A copy of one member, as a batch of one."""
         return Vehicles(self.fleet[[index]], self.trips[[index]])
 
+    def stored_kwh(self, index: int, metered_kwh: Floats, hours: int, efficiency: float) -> Floats:
+        """What a member's batteries hold after `hours`, or held when they left, given what each has gained."""
+        fleet, trips = self.fleet[index], self.trips[index]
+        made = trips[:, TRIP_HOUR] < np.minimum(fleet[LEAVES], hours)
+        return fleet[STORED_KWH] + efficiency * (metered_kwh - (made * trips[:, TRIP_KWH]).sum(axis=0))
+
     def seen(self, index: int, hour: int) -> tuple["Vehicles", Bools]:
         """A member's vehicles that have arrived by an hour, as they are known then; and which those are."""
         fleet = self.fleet[index]

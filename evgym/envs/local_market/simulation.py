@@ -117,9 +117,6 @@ class LocalMarket(Simulation):
     def future(self, member: int) -> Future:
         return Future(self.upstream[member].copy())
 
-    def day_of(self, member: int) -> str:
-        return str(self.history.dates[self.day[member]])
-
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         hours = self.clock[member]
         parties = ("lot_in", "lot_out", "reserve", "generators", "retailer")

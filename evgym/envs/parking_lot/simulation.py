@@ -121,9 +121,6 @@ class ParkingLot(Simulation):
     def future(self, member: int) -> Future:
         return Future(self.markets[member].copy(), self.cars[member].copy())
 
-    def day_of(self, member: int) -> str:
-        return str(self.history.dates[self.day[member]])
-
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         hours = self.clock[member]
         names = ("g2v_charge_mw", "v2g_charge_mw", "discharge_mw", "reserve_mw")

@@ -14,7 +14,6 @@ from evgym.envs.regulation.rehearsal import rehearse
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import Simulation
 from evgym.fleet import charging, model
-from evgym.fleet import vehicles as v
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import History
 
@@ -138,15 +137,10 @@ class Regulation(Simulation):
     def future(self, member: int) -> Future:
         return Future(self.markets[member].copy(), self.vehicles.member(member))
 
-    def day_of(self, member: int) -> str:
-        return str(self.history.dates[self.day[member]])
-
     def stored_kwh(self, member: int) -> Floats:
         """What each vehicle's battery holds now, or held when it left."""
-        fleet, trips = self.vehicles.fleet[member], self.vehicles.trips[member]
-        made = trips[:, v.TRIP_HOUR] < np.minimum(fleet[v.LEAVES], self.clock[member])
-        metered = self.charged_kwh[member] - (made * trips[:, v.TRIP_KWH]).sum(axis=0)
-        return fleet[v.STORED_KWH] + self.settings.fleet.efficiency * metered
+        hours, efficiency = self.clock[member], self.settings.fleet.efficiency
+        return self.vehicles.stored_kwh(member, self.charged_kwh[member], hours, efficiency)
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         """The capacity is as offered. The POP is the one that the bid comes to: a bid may ask for none, or for

@@ -157,9 +157,6 @@ class Retail(Simulation):
     def future(self, member: int) -> Future:
         return Future(self.prices[member, HOURS:].copy(), self.loads[member].copy())
 
-    def day_of(self, member: int) -> str:
-        return str(self.history.dates[self.day[member]])
-
     def played(self, member: int) -> tuple[Floats, Floats, Floats]:
         """Of the hours so far: the steps posted on both curves, and the forward deliveries."""
         posted = self.posted[member, 1 : max(self.clock[member], 1)]

@@ -12,7 +12,6 @@ from evgym.envs.v2g import settlement as s
 from evgym.envs.v2g.knowledge import Future, Known, Present
 from evgym.envs.v2g.settings import V2GSettings
 from evgym.fleet import bidirectional as b
-from evgym.fleet import vehicles as v
 from evgym.fleet.model import MODEL_VEHICLES, model_fleets
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.markets.calls import mean_share
@@ -146,15 +145,10 @@ class V2G(Simulation):
     def future(self, member: int) -> Future:
         return Future(self.markets[member].copy(), self.vehicles.member(member))
 
-    def day_of(self, member: int) -> str:
-        return str(self.history.dates[self.day[member]])
-
     def stored_kwh(self, member: int) -> Floats:
         """What each vehicle's battery holds now, or held when it left."""
-        fleet, trips = self.vehicles.fleet[member], self.vehicles.trips[member]
-        made = trips[:, v.TRIP_HOUR] < np.minimum(fleet[v.LEAVES], max(self.clock[member] - HOURS, 0))
-        metered = self.gained_kwh[member] - (made * trips[:, v.TRIP_KWH]).sum(axis=0)
-        return fleet[v.STORED_KWH] + self.rules.efficiency * metered
+        hours = max(self.clock[member] - HOURS, 0)
+        return self.vehicles.stored_kwh(member, self.gained_kwh[member], hours, self.rules.efficiency)
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         offers = self.records[member, : self.clock[member]]
