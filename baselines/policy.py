@@ -1,5 +1,6 @@
 """Baselines behind Stable-Baselines3's `predict`."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from evgym.arrays import Floats32
-from evgym.baselines.base import Baseline
+from evgym.baselines.base import Baseline, Options
 from evgym.baselines.plan import Plan
 from evgym.envs.simulation import Simulation
 from evgym.errors import InputError, unknown
 from evgym.registry import Task
+from evgym.settings import parse_assignments
 
 
 def baselines_of(task: Task) -> Mapping[str, type[Baseline]]:
@@ -23,6 +25,21 @@ def find_baseline(task: Task, name: str) -> type[Baseline]:
     if name not in baselines:
         raise unknown(f"{task.name} policy", name, baselines)
     return baselines[name]
+
+
+def split_options(text: str) -> dict[str, Any]:
+    """`alpha=0.9,beta=2` as a table. A comma within brackets belongs to a list."""
+    return parse_assignments(re.split(r",(?![^\[]*\])", text) if text else [])
+
+
+def parse_baseline(task: Task, text: str) -> tuple[type[Baseline], Options]:
+    """A baseline as typed, such as `cvar:alpha=0.9,beta=2`."""
+    name, _, options = str(text).partition(":")
+    baseline = find_baseline(task, name)
+    try:
+        return baseline, baseline.options_class.parse(split_options(options))
+    except InputError as error:
+        raise InputError(f"Policy {name}: {error}") from None
 
 
 class Seat:
@@ -40,10 +57,13 @@ class Seat:
         if simulation.episodes[member] == 0:
             raise ResetNeeded("Call the environment's reset() before asking its policy.")
         if self._episode != simulation.episodes[member]:
-            future = simulation.future(member) if self._class.sees_future else None
-            self._player = self._class(self._options, simulation.known(member), future)
+            self._player = self._new_player()
             self._episode = simulation.episodes[member]
         return self._player
+
+    def _new_player(self) -> Baseline:
+        future = self.simulation.future(self.member) if self._class.sees_future else None
+        return self._class(self._options, self.simulation.known(self.member), future)
 
     def act(self) -> Floats32:
         simulation = self.simulation
@@ -79,19 +99,19 @@ class Policy:
 
 def make_policy(name: str, env: Any, **options: Any) -> Policy:
     """A baseline for `env`: a single environment, the native batch, or an in-process vector of singles."""
-    members = [(s, member) for s in _simulations(env) for member in range(s.size)]
+    members = [(s, member) for s in simulations_of(env) for member in range(s.size)]
     baseline = find_baseline(members[0][0].task, name)
     parsed = baseline.options_class.parse(options)
     return Policy([Seat(baseline, parsed, simulation, member) for simulation, member in members])
 
 
-def _simulations(env: Any) -> list[Simulation]:
+def simulations_of(env: Any) -> list[Simulation]:
     core = getattr(env, "unwrapped", env)
     if isinstance(simulation := getattr(core, "simulation", None), Simulation):
         return [simulation]
     if hasattr(core, "envs"):
-        return [simulation for inner in core.envs for simulation in _simulations(inner)]
+        return [simulation for inner in core.envs for simulation in simulations_of(inner)]
     raise InputError(
-        f"A baseline needs an evgym environment in this process, not {type(core).__name__}. "
+        f"This policy needs an evgym environment in this process, not {type(core).__name__}. "
         "Pass what gym.make or gym.make_vec returned."
     )

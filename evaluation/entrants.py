@@ -13,13 +13,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from evgym.baselines.policy import Policy, baselines_of, make_policy
+from evgym.baselines.policy import Policy, baselines_of, make_policy, parse_baseline, split_options
 from evgym.envs.simulation import Simulation
 from evgym.envs.single import SingleEnv
 from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice, unknown
 from evgym.registry import Task
-from evgym.settings import parse_assignments
 from evgym.training.agent import Agent, load_agent
 
 Kind = Literal["rule", "optimiser", "oracle", "agent"]
@@ -43,6 +42,9 @@ class Entrant:
             baseline = make_policy(self.source, env, **self.options)
             return lambda observation: baseline.predict(observation)[0], baseline
         policy = _imported(self.source, self.folder) if isinstance(self.source, str) else self.source
+        if isinstance(policy, Agent):
+            agent = policy.bind(env)
+            return lambda observation: agent.predict(observation)[0], None
         if hasattr(policy, "predict"):
             steady = "deterministic" in inspect.signature(policy.predict).parameters
             predict = functools.partial(policy.predict, deterministic=True) if steady else policy.predict
@@ -61,10 +63,8 @@ def enter(policy: Any, simulation: Simulation) -> Entrant:
     It is `baseline`, `baseline:key=value,…`, a run folder, `module:name`, something with `predict`, or a function.
     """
     task = simulation.task
-    if isinstance(policy, str):
-        name, _, options = policy.partition(":")
-        if name in baselines_of(task):
-            return _baseline(task, name, options)
+    if isinstance(policy, str) and policy.partition(":")[0] in baselines_of(task):
+        return _baseline(task, policy)
     if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
         policy = load_agent(policy)
     if isinstance(policy, Policy):
@@ -87,21 +87,17 @@ def enter(policy: Any, simulation: Simulation) -> Entrant:
     return Entrant("agent", policy)
 
 
-def _baseline(task: Task, name: str, text: str) -> Entrant:
-    baseline = baselines_of(task)[name]
-    options = parse_assignments(re.split(r",(?![^\[]*\])", text) if text else [])
-    try:
-        baseline.options_class.parse(options)
-    except InputError as error:
-        raise InputError(f"Policy {name}: {error}") from None
+def _baseline(task: Task, text: str) -> Entrant:
+    name, _, options = text.partition(":")
+    baseline, _ = parse_baseline(task, text)
     kind: Kind = "oracle" if baseline.sees_future else "rule" if name == "rule" else "optimiser"
-    return Entrant(kind, name, options, baseline.scored_with)
+    return Entrant(kind, name, split_options(options), baseline.scored_with)
 
 
 def _check_fit(agent: Agent, simulation: Simulation) -> None:
     sizes = len(agent.mean), len(agent.biases[-1])
     if agent.run["env"] != simulation.task.id or sizes != (
-        simulation.observation_size,
+        agent.needs.input_size(simulation),
         simulation.action_size,
     ):
         raise InputError(

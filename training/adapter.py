@@ -1,15 +1,19 @@
 """A simulation as Stable-Baselines3's `VecEnv`, which is not Gymnasium's vector interface."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnv
 
-from evgym.arrays import Bools, Floats, Floats32
-from evgym.envs.simulation import Simulation
+from evgym.arrays import Bools, Floats32
+from evgym.training.context import Context
+from evgym.training.objective import Reward
 
-Reward = Callable[[Simulation], Floats]
+
+def training_seeds(rng: np.random.Generator, count: int) -> list[int]:
+    """Far from the small seeds that evaluations use, and from those of validation."""
+    return rng.integers(2**32, 2**63, count).tolist()
 
 
 class BatchEnv(VecEnv):
@@ -18,44 +22,49 @@ class BatchEnv(VecEnv):
     render_mode = None
 
     def __init__(
-        self, simulation: Simulation, reward: Reward, mean: Floats32, scale: Floats32, seed: int
+        self,
+        context: Context,
+        reward: Reward,
+        mean: Floats32,
+        scale: Floats32,
+        seed: int,
+        pool: list[int] | None = None,
     ) -> None:
-        super().__init__(simulation.size, *simulation.spaces())
-        self.simulation, self._reward, self._mean, self._scale = simulation, reward, mean, scale
-        # Far from the small seeds that evaluations use.
-        self._first_seeds = np.random.default_rng(seed).integers(2**32, 2**63, self.num_envs).tolist()
-        self._profits = np.zeros(self.num_envs)
+        """With a `pool` of seeds, only those episodes are played."""
+        self.context, self.simulation = context, context.simulation
+        inputs = Box(-np.inf, np.inf, mean.shape, np.float32)
+        super().__init__(self.simulation.size, inputs, self.simulation.spaces()[1])
+        self._reward, self.mean, self._gain = reward, mean, 1 / scale
+        self._rng, self._pool = np.random.default_rng(seed), pool
         self.mean_profit = float("nan")
         """Of the episodes that ended last, exploration included."""
 
     def reset(self) -> Floats32:
-        self.simulation.reset(self.simulation.everyone, self._first_seeds)
-        self._profits[:] = 0.0
-        return self._observe()
+        count, pool = self.num_envs, self._pool
+        seeds = training_seeds(self._rng, count) if pool is None else self._rng.choice(pool, count).tolist()
+        self.simulation.reset(self.simulation.everyone, seeds)
+        return self.observe()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> tuple[Floats32, Floats32, Bools, list[dict[str, Any]]]:
-        simulation = self.simulation
-        simulation.step(
-            simulation.everyone, simulation.checked(self._actions, (self.num_envs, simulation.action_size))
-        )
+        simulation, actions = self.simulation, self.context.actions(self._actions)
+        simulation.step(simulation.everyone, simulation.checked(actions, actions.shape))
         rewards = self._reward(simulation).astype(np.float32)
-        self._profits += simulation.ledger.sum(axis=1)
         ended = simulation.clock == simulation.steps
+        # An episode ends and is never cut short, so no learner needs its last observation.
         infos: list[dict[str, Any]] = [{}] * self.num_envs
-        if ended[0]:
-            infos = [{"terminal_observation": row} for row in self._observe()]
-            self.mean_profit, self._profits[:] = float(self._profits.mean()), 0.0
-            simulation.reset(simulation.everyone)
-        return self._observe(), rewards, ended, infos
+        if not ended[0]:
+            return self.observe(), rewards, ended, infos
+        self.mean_profit = float(simulation.earned.mean())
+        return self.reset(), rewards, ended, infos
 
-    def _observe(self) -> Floats32:
-        observations = self.simulation.observe()
-        observations -= self._mean
-        observations /= self._scale
-        return observations
+    def observe(self) -> Floats32:
+        inputs = self.context.inputs(self.simulation.observe())
+        inputs -= self.mean
+        inputs *= self._gain
+        return inputs
 
     def close(self) -> None:
         pass

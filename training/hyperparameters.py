@@ -30,6 +30,16 @@ class Hyperparameters(Settings):
     checkpoints: PositiveInt = 20
     """How often in the run the agent is validated and saved."""
     validation_episodes: PositiveInt = 256
+    imitation_episodes: Annotated[int, Field(ge=2)] = 256
+    """How many of the baseline's episodes a warm start watches."""
+    imitation_steps: PositiveInt = 3_000
+    """Gradient steps of its fit."""
+    correction_reach: Annotated[float, Field(gt=0, le=2)] = 0.25
+    """The most that a correction adds to an entry of the baseline's action."""
+    correction_episodes: PositiveInt = 512
+    """A correction is learnt on this many episodes, so that the baseline plans each only once."""
+    critic_warmup: Share = 0.05
+    """After a warm start or on a baseline: the share of the steps in which only the critic learns."""
 
 
 class Ppo(Hyperparameters):
@@ -44,25 +54,46 @@ class Ppo(Hyperparameters):
     activation: Literal["tanh", "relu"] = "tanh"
 
 
-class Sac(Hyperparameters):
+class OffPolicy(Hyperparameters):
     steps: PositiveInt = 200_000
     num_envs: PositiveInt = 32
     batch_size: PositiveInt = 256
     buffer_size: PositiveInt = 200_000
     learning_starts: NonNegativeInt = 5_000
     gradient_steps: PositiveInt = 2
+    """After each step of the whole batch."""
     tau: Share = 0.02
+    n_steps: PositiveInt = 1
+    """How many rewards a target sums before it trusts the critic."""
+
+
+class Sac(OffPolicy):
     ent_coef: (
         PositiveFloat | Annotated[str, Field(pattern=r"^auto(_([1-9]\d*(\.\d+)?|0\.\d*[1-9]\d*))?$")]
     ) = "auto_0.05"
 
 
-ALGORITHMS: dict[str, type[Hyperparameters]] = {"ppo": Ppo, "sac": Sac}
+class Td3(OffPolicy):
+    action_noise: NonNegativeFloat = 0.2
+    """The deviation of the Gaussian noise that explores."""
+    policy_delay: PositiveInt = 2
+    target_policy_noise: NonNegativeFloat = 0.1
 
 
-def hyperparameters_for(task: Task, algo: str, changes: Mapping[str, Any]) -> Hyperparameters:
+ALGORITHMS: dict[str, type[Hyperparameters]] = {"ppo": Ppo, "sac": Sac, "td3": Td3}
+
+
+def hyperparameters_for(
+    task: Task, algo: str, changes: Mapping[str, Any], risk_averse: bool = False
+) -> Hyperparameters:
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
+    for key in changes:
+        if key not in ALGORITHMS[algo].model_fields:
+            raise unknown(f"{algo} hyperparameter", key, ALGORITHMS[algo].model_fields)
     file = resources.files("evgym.training") / "defaults" / f"{task.name}.toml"
     tuned = tomllib.loads(file.read_text(encoding="utf-8")).get(algo, {}) if file.is_file() else {}
+    if risk_averse:
+        # A shortfall shows only at the episode's end, so a learner must look that far.
+        tuned |= {"gamma": 1.0} | ({"gae_lambda": 0.95} if algo == "ppo" else {})
     return ALGORITHMS[algo].parse({**tuned, **changes})

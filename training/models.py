@@ -1,22 +1,29 @@
 """Stable-Baselines3 models: building one, and turning it into arrays and back without pickle."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
 
 from evgym.arrays import Floats32
-from evgym.training.adapter import BatchEnv
 from evgym.training.agent import Agent
-from evgym.training.hyperparameters import Hyperparameters, Ppo
+from evgym.training.context import RISK_INPUTS, Needs
+from evgym.training.hyperparameters import Hyperparameters, Ppo, Sac
 
 
-def build_model(hyper: Hyperparameters, env: BatchEnv, seed: int) -> BaseAlgorithm:
+def build_model(hyper: Hyperparameters, env: Any, seed: int) -> BaseAlgorithm:
+    """`env` is a `VecEnv` with a `simulation`."""
     own = hyper.model_dump(exclude=set(Hyperparameters.model_fields))
-    policy: dict[str, Any] = {"net_arch": list(hyper.hidden), "optimizer_kwargs": {"fused": True}}
+    policy: dict[str, Any] = {
+        "net_arch": list(hyper.hidden),
+        "optimizer_kwargs": {"fused": True},
+        "share_features_extractor": False,
+    }
     shared: dict[str, Any] = {
         "learning_rate": lambda remaining: hyper.learning_rate * max(remaining, 0.05),
         "gamma": hyper.gamma,
@@ -33,21 +40,89 @@ def build_model(hyper: Hyperparameters, env: BatchEnv, seed: int) -> BaseAlgorit
         sizes = (size for size in range(2, rollout + 1) if rollout % size == 0)
         own["batch_size"] = min(sizes, key=lambda size: abs(size - hyper.batch_size))
         return PPO("MlpPolicy", env, **shared, **own)
-    return SAC("MlpPolicy", env, **shared, **own)
+    if isinstance(hyper, Sac):
+        return SAC("MlpPolicy", env, **shared, **own)
+    zeros = np.zeros(env.action_space.shape)
+    own["action_noise"] = NormalActionNoise(zeros, zeros + own["action_noise"])
+    return TD3("MlpPolicy", env, **shared, **own)
 
 
-def agent_of(model: BaseAlgorithm, mean: Floats32, scale: Floats32) -> Agent:
-    """A copy of the model's actor."""
-    policy: Any = model.policy
+class _Blinkers(torch.nn.Module):
+    """Hides the inputs of risk."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._mask = (torch.arange(size) < size - RISK_INPUTS).float()
+
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        return inputs * self._mask
+
+
+def hide_risk_from_actor(model: Any) -> None:
+    """The critic still sees it, which only makes the gradients less noisy."""
+    blinkers = _Blinkers(model.observation_space.shape[0])
     if isinstance(model, PPO):
-        modules, last = [*policy.mlp_extractor.policy_net, policy.action_net], "clip"
+        model.policy.pi_features_extractor = blinkers  # type: ignore[assignment]
+        return
+    for actor in (model.actor, getattr(model, "actor_target", model.actor)):
+        actor.features_extractor = blinkers
+
+
+def actor_of(model: Any) -> torch.nn.Sequential:
+    """The model's own modules that make its deterministic action, but for PPO's clipping."""
+    policy = model.policy
+    if isinstance(model, PPO):
+        modules = [policy.pi_features_extractor, *policy.mlp_extractor.policy_net, policy.action_net]
+    elif isinstance(model, SAC):
+        modules = [policy.actor.features_extractor, *policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
     else:
-        modules, last = [*policy.actor.latent_pi, policy.actor.mu], "tanh"
-    hidden = policy.activation_fn.__name__.lower()
-    layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
-    weights = tuple(layer.weight.detach().numpy().T.copy() for layer in layers)
+        modules = [policy.actor.features_extractor, *policy.actor.mu]
+    return torch.nn.Sequential(*modules)
+
+
+def _layers(model: Any) -> list[torch.nn.Linear]:
+    return [module for module in actor_of(model) if isinstance(module, torch.nn.Linear)]
+
+
+def agent_of(model: Any, mean: Floats32, scale: Floats32, needs: Needs | None = None) -> Agent:
+    """A copy of the model's actor."""
+    layers, needs = _layers(model), replace(needs) if needs else Needs()
+    weights = [layer.weight.detach().numpy().T.copy() for layer in layers]
     biases = tuple(layer.bias.detach().numpy().copy() for layer in layers)
-    return Agent(mean, scale, weights, biases, (hidden,) * (len(layers) - 1) + (last,))
+    hidden, last = model.policy.activation_fn.__name__.lower(), "clip" if isinstance(model, PPO) else "tanh"
+    if isinstance(actor_of(model)[0], _Blinkers):
+        mean, scale, weights[0] = (a[:-RISK_INPUTS] for a in (mean, scale, weights[0]))
+        needs.threshold = None
+    return Agent(mean, scale, tuple(weights), biases, (hidden,) * (len(layers) - 1) + (last,), needs=needs)
+
+
+def start_at_zero(model: Any, noise: float) -> None:
+    """Make the actor's output 0, which as a correction is the baseline itself."""
+    for parameter in _layers(model)[-1].parameters():
+        torch.nn.init.zeros_(parameter)
+    start_from_actor(model, torch.full(model.action_space.shape, noise))
+
+
+@torch.no_grad()
+def start_from_actor(model: Any, noise: torch.Tensor) -> None:
+    """Explore near an actor that is already good, by no more than `noise`."""
+    if isinstance(model, PPO):
+        model.policy.log_std.copy_(torch.minimum(model.policy.log_std, noise.log()))
+    elif isinstance(model, SAC):
+        spread: Any = model.actor.log_std
+        spread.weight.zero_()
+        spread.bias.copy_(noise.log().clamp(max=-1))
+    else:
+        model.actor_target.load_state_dict(model.actor.state_dict())
+
+
+def hold_actor(model: Any, held: bool) -> None:
+    """A critic that knows nothing yet would undo a good actor."""
+    actor_of(model).requires_grad_(not held)
+    if isinstance(model, PPO):
+        model.policy.log_std.requires_grad_(not held)
+    else:
+        model.actor.requires_grad_(not held)
 
 
 def state_of(model: BaseAlgorithm) -> dict[str, np.ndarray]:

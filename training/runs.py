@@ -9,10 +9,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from evgym.baselines.base import RiskOptions
+from evgym.baselines.policy import parse_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
 from evgym.files import claim_folder
-from evgym.registry import find_task
+from evgym.registry import Task, find_task
 from evgym.settings import FILE_SETTINGS, plain
 from evgym.training import folder
 from evgym.training.agent import Agent, load_agent
@@ -29,6 +31,9 @@ def train(
     out: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
+    imitate: str | None = None,
+    correct: str | None = None,
+    risk: Mapping[str, float] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
@@ -36,7 +41,9 @@ def train(
 ) -> Agent:
     """Train on the `train` split, and return the checkpoint that did best on `validation`.
 
-    `env` is an id or a short name, and `settings` are its settings. `algo` is "ppo" (the default) or "sac".
+    `env` is an id or a short name, and `settings` are its settings. `algo` is "ppo" (the default), "sac" or "td3".
+    `imitate` names a baseline to copy first, and `correct` one whose actions the agent learns to add to.
+    With `risk`, a table of `alpha` and `beta`, the agent maximises mean + beta·CVaR.
     `out` is the run folder; without one nothing is kept. With `resume`, whatever is left out is as that run had it.
     """
     if out is None:
@@ -44,6 +51,7 @@ def train(
             raise InputError("There is nothing to resume without a run folder. Give it as --out.")
         with tempfile.TemporaryDirectory() as scratch:
             arguments: dict[str, Any] = {"algo": algo, "steps": steps, "seed": seed, "progress": progress}
+            arguments |= {"imitate": imitate, "correct": correct, "risk": risk}
             return train(env, out=scratch, hyperparameters=hyperparameters, **arguments, **settings)
     if resume and overwrite:
         raise InputError("--resume goes on with a run, and --overwrite replaces it. Give only one.")
@@ -54,15 +62,17 @@ def train(
     changes = {**earlier.get("hyperparameters", {}), **(hyperparameters or {})}
     algo = (algo or earlier.get("algo", "ppo")).lower()
     seed = earlier.get("seed", 0) if seed is None else seed
+    method = _method(task, earlier, imitate, correct, risk)
     if resume:
-        _check_same(path, earlier, {"env": task.id, "algo": algo, "seed": seed})
+        _check_same(path, earlier, {"env": task.id, "algo": algo, "seed": seed} | method)
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"seed={seed!r} is not allowed: it should be a whole number, 0 or more.")
     if settings.get("split", "train") != "train":
         raise InputError(
             "Training uses the train split and validates on the next. Move them with split_dates."
         )
-    hyper = hyperparameters_for(task, algo, changes | ({} if steps is None else {"steps": steps}))
+    changes |= {} if steps is None else {"steps": steps}
+    hyper = hyperparameters_for(task, algo, changes, risk_averse=method["risk"] is not None)
 
     training = build(task.name, settings, hyper.num_envs)
     validation = build(task.name, settings | task.with_split("validation"), hyper.validation_episodes)
@@ -70,6 +80,7 @@ def train(
         "env": task.id,
         "algo": algo,
         "seed": int(seed),
+        **method,
         "settings": plain(settings),
         "hyperparameters": plain(hyper),
         "data": training.hashes,
@@ -87,6 +98,31 @@ def train(
 
     Trainer(path, run, hyper, training, validation).train(progress)
     return load_agent(path)
+
+
+def _method(
+    task: Task,
+    earlier: Mapping[str, Any],
+    imitate: str | None,
+    correct: str | None,
+    risk: Mapping[str, float] | None,
+) -> dict[str, Any]:
+    """The three as run.json holds them, checked."""
+    imitate, correct = imitate or earlier.get("imitate"), correct or earlier.get("correct")
+    if imitate and correct:
+        raise InputError(
+            "A correction starts as its baseline, so --imitate has nothing to add. Give only one."
+        )
+    if imitate:
+        parse_baseline(task, imitate)
+    if correct and parse_baseline(task, correct)[0].sees_future:
+        raise InputError("An agent that corrects the oracle would see the future. Correct another baseline.")
+    if risk is not None and not isinstance(risk, Mapping):
+        raise InputError(
+            f'risk={risk!r} is not allowed: it should be a table, as {{"alpha": 0.9, "beta": 1}}.'
+        )
+    attitude = earlier.get("risk") if risk is None else plain(RiskOptions.parse(risk))
+    return {"imitate": imitate, "correct": correct, "risk": attitude}
 
 
 def _days_used(training: Simulation, validation: Simulation) -> list[str] | None:

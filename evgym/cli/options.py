@@ -26,8 +26,16 @@ Out = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run left in --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps; by default the environment's tuned number.")]
-Algo = Annotated[str | None, typer.Option(help="ppo (the default) or sac.")]
-Hyper = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="A hyperparameter; repeatable.")]
+Algo = Annotated[str | None, typer.Option(help="ppo (the default), sac or td3.")]
+Hyper = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="A hyperparameter, or a .toml file of them; repeatable."),
+]
+Imitate = Annotated[str | None, typer.Option(metavar="BASELINE", help="Start by copying this baseline.")]
+Correct = Annotated[str | None, typer.Option(metavar="BASELINE", help="Learn a correction to this baseline.")]
+Risk = Annotated[
+    str | None, typer.Option(metavar="alpha=A,beta=B", help="Train for mean + beta·CVaR at alpha.")
+]
 
 
 def gather(
@@ -73,6 +81,36 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
+def learning(
+    algo: str | None,
+    hyper: list[str] | None,
+    imitate: str | None = None,
+    correct: str | None = None,
+    risk: str | None = None,
+) -> dict[str, Any]:
+    """These options as arguments of `train`."""
+    changes: dict[str, Any] = {}
+    for text in hyper or []:
+        if text.lower().endswith(".toml") and "=" not in text:
+            table = _read_toml(Path(text), "--hyper")
+            # A file may have a table for each algorithm, as the defaults do.
+            if all(isinstance(inner, dict) for inner in table.values()):
+                if (name := (algo or "ppo").lower()) not in table:
+                    raise InputError(f"{text} has no [{name}] table. Give the --algo that it is for.")
+                table = table[name]
+            changes |= table
+        else:
+            changes = parse_assignments([text], into=changes)
+    attitude = None if risk is None else parse_assignments(risk.split(","))
+    return {
+        "algo": algo,
+        "hyperparameters": changes,
+        "imitate": imitate,
+        "correct": correct,
+        "risk": attitude,
+    }
+
+
 def check_settings(env: str, settings: dict[str, Any]) -> None:
     """Refuse bad settings before they are passed as keywords, where one might be taken for an argument."""
     from evgym.registry import find_task
@@ -89,18 +127,20 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path, option: str) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        settings = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of --config.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of {option}.") from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
+
+def _read_config(path: Path) -> dict[str, Any]:
     def beside(value: Any) -> Any:
         if isinstance(value, list):
             return [beside(inner) for inner in value]
@@ -108,4 +148,5 @@ def _read_config(path: Path) -> dict[str, Any]:
             str(path.parent / value) if isinstance(value, str) and (path.parent / value).exists() else value
         )
 
+    settings = _read_toml(path, "--config")
     return {key: beside(v) if key in FILE_SETTINGS else v for key, v in settings.items()}

@@ -46,6 +46,8 @@ class Simulation(ABC):
     reward_scale: float
     reactive = False
     """Whether the schedule answers the vehicles as they come, and so cannot be fixed beforehand."""
+    in_advance = False
+    """Whether all actions are due before the first hour, so that no policy may know what it has earned so far."""
     history: History | None = None
     """The price history, where there is one."""
     day: Ints
@@ -62,6 +64,8 @@ class Simulation(ABC):
         self.episodes: Ints = np.zeros(size, dtype=np.int64)
         """How many episodes each member has begun."""
         self.ledger: Floats = np.zeros((size, len(self.ledger_names)))
+        self.earned: Floats = np.zeros(size)
+        """The episode's profit so far."""
         self.metrics: Floats = np.zeros((size, len(self.metric_names)))
         self.hashes: dict[str, str] = {}
         """SHA-256 of the user's data files, by name."""
@@ -142,6 +146,7 @@ class Simulation(ABC):
                 if seed is not None:
                     self.seeds[member] = int(seed) % 2**64
         self.clock[members] = 0
+        self.earned[members] = 0.0
         self.ledger[members] = 0.0
         self.metrics[members] = 0.0
         self._begin(members, None if day is None else str(day))
@@ -150,7 +155,7 @@ class Simulation(ABC):
     def step(self, members: Ints, actions: Floats) -> None:
         """Play one step of the members. `actions` has a row for everyone and comes from `checked`."""
         self._advance(members, actions)
-        self.clock[members] += 1
+        _tick(members, self.clock, self.ledger, self.earned)
 
     def checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
         """A clipped copy of the caller's actions, one row per member."""
@@ -192,6 +197,14 @@ def build(env: str, settings: Mapping[str, Any], size: int = 1) -> Simulation:
 def _follow(seeds: Seeds, members: Ints) -> None:
     for member in members:
         seeds[member] = bits(seeds[member], _NEXT_EPISODE)
+
+
+@kernel
+def _tick(members: Ints, clock: Ints, ledger: Floats, earned: Floats) -> None:
+    for member in members:
+        clock[member] += 1
+        for part in range(ledger.shape[1]):
+            earned[member] += ledger[member, part]
 
 
 @kernel

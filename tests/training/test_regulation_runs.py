@@ -15,8 +15,9 @@ from evgym import InputError
 from evgym.envs.simulation import build
 from evgym.evaluation import evaluate
 from evgym.registry import find_task
-from evgym.training import folder, load_agent, loop, models, train
+from evgym.training import folder, load_agent, loop, models, objective, train
 from evgym.training.adapter import BatchEnv
+from evgym.training.context import Context, Needs
 from evgym.training.hyperparameters import hyperparameters_for
 
 TINY = {"num_envs": 4, "validation_episodes": 4, "checkpoints": 2, "hidden": [8, 8]}
@@ -43,13 +44,13 @@ def test_ppo_learns_to_wait_for_the_cheap_hours():
 
 
 @pytest.mark.parametrize(
-    ("algo", "changes"), [("ppo", TINY), ("ppo", TINY | {"activation": "tanh"}), ("sac", SAC)]
+    ("algo", "changes"), [("ppo", TINY), ("ppo", TINY | {"activation": "tanh"}), ("sac", SAC), ("td3", SAC)]
 )
 def test_arrays_hold_all_of_a_model(algo, changes):
     simulation = build("regulation", WORLD, 4)
     mean, scale = loop.normalisation(simulation, 0)
     hyper = hyperparameters_for(find_task("regulation"), algo, changes)
-    env = BatchEnv(simulation, loop.reward_for(simulation, hyper), mean, scale, 0)
+    env = BatchEnv(Context(Needs(), simulation), objective.reward_for(simulation, hyper), mean, scale, 0)
     model = models.build_model(hyper, env, 0).learn(96)
     observations = simulation.observe()
     expected = model.predict((observations - mean) / scale, deterministic=True)[0]
@@ -71,7 +72,9 @@ def test_a_seed_repeats_a_run(trained):
 
 def test_the_agent_kept_is_the_best_on_validation_days(trained):
     agent = load_agent(trained)
-    found = loop.mean_profit(agent, build("regulation", WORLD | {"split": "validation"}, 4))
+    found = evaluate(ENV, [agent], episodes=4, seed=2**31, score=False, split="validation", **WORLD)["agent"][
+        "mean"
+    ]
     assert found == pytest.approx(agent.run["progress"]["best_validation_profit"])
 
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -101,7 +104,7 @@ assert "torch" not in sys.modules
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
-@pytest.mark.parametrize(("algo", "changes"), [("ppo", TINY), ("sac", SAC)])
+@pytest.mark.parametrize(("algo", "changes"), [("ppo", TINY), ("sac", SAC), ("td3", SAC)])
 def test_ctrl_c_saves_and_resume_goes_on(algo, changes, tmp_path, monkeypatch):
     def interrupt(trainer):
         if trainer.model.num_timesteps >= 100:

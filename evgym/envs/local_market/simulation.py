@@ -36,6 +36,7 @@ class LocalMarket(Simulation):
     """
 
     settings_class = LocalMarketSettings
+    in_advance = True
     ledger_names = m.LEDGER
     metric_names = m.METRICS
     settings: LocalMarketSettings

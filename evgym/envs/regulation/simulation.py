@@ -47,6 +47,7 @@ class Regulation(Simulation):
         self.steps, self.reward_scale = HOURS, 1 / count
         self.action_size = s.BID_SIZE + count * (settings.control == "vehicle")
         self._hour_ahead = self.reactive = settings.gate == "hour_ahead"
+        self.in_advance = not self._hour_ahead
         self.observation_size = outlook.HOUR_AHEAD_SIZE if self._hour_ahead else outlook.DAY_AHEAD_SIZE
         if self._hour_ahead and settings.control == "vehicle":
             self.observation_size += outlook.VEHICLE_SIZE * count
