@@ -1,8 +1,10 @@
 """What evgym says to its user: errors that name a cause, and notices."""
 
 import difflib
+import importlib
 import logging
 from collections.abc import Iterable
+from types import ModuleType
 
 _log = logging.getLogger("evgym")
 _said: set[str] = set()
@@ -23,6 +25,17 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     hint = f" Did you mean {near[0]!r}?" if near else ""
     listing = f"Choose from: {', '.join(choices)}." if choices else "There are none."
     return InputError(f"Unknown {kind} {name!r}.{hint} {listing}")
+
+
+def needs_extra(module: str, extra: str) -> ModuleType:
+    """Import a module that comes with one of the package's extras, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"This needs the `{extra}` extra, as {error.name or module} is not installed. "
+            f'In your clone of evgym, run: pip install ".[{extra}]"'
+        ) from error
 
 
 def notice(message: str) -> None:
