@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 
 from evgym.arrays import Floats32
@@ -18,6 +19,12 @@ from evgym.training.hyperparameters import Hyperparameters, Ppo, Sac
 
 def build_model(hyper: Hyperparameters, env: Any, seed: int) -> BaseAlgorithm:
     """`env` is a `VecEnv` with a `simulation`."""
+    model = _construct(hyper, env, seed)
+    model.set_logger(Logger(None, []))  # Or else it leaves an empty folder among the temporary files.
+    return model
+
+
+def _construct(hyper: Hyperparameters, env: Any, seed: int) -> BaseAlgorithm:
     own = hyper.model_dump(exclude=set(Hyperparameters.model_fields))
     policy: dict[str, Any] = {
         "net_arch": list(hyper.hidden),
