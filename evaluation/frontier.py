@@ -1,4 +1,4 @@
-"""Mean profit against CVaR, as a baseline's attitude to risk is swept."""
+"""Mean profit against CVaR, as the attitude to risk of a baseline, and of agents, is swept."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -17,6 +17,7 @@ from evgym.evaluation.runner import default_episodes, evaluate, prepare
 from evgym.evaluation.tables import Table, as_csv, number
 from evgym.files import write_atomically
 from evgym.registry import Task, find_task, tasks
+from evgym.training.seeds import train_many
 from evgym.uncertainty.tail import cvar
 
 if TYPE_CHECKING:
@@ -73,6 +74,26 @@ class Frontier:
         title = f"{summary['env']}: profit per episode{money}, {summary['episodes']} episodes"
         return Table(title, [summary["sweep"], *header], rows, notes)
 
+    def tables(self) -> list[Table]:
+        """The optimiser's, and the agents' if there are any."""
+        rows = [
+            [
+                f"{point['value']:g}",
+                point["realised"]["mean"],
+                "[{}, {}]".format(*map(number, point["realised"]["ci95"])),
+                point["realised"]["cvar"],
+            ]
+            for point in self.summary.get("agents", [])
+        ]
+        if not rows:
+            return [self.table()]
+        header = [self.summary["sweep"], "realised mean", "95% interval", "realised CVaR"]
+        notes = [
+            "Each row is one training run. An agent lowers the risk across episodes, a plan that within one."
+        ]
+        title = f"{self.summary['algo']} agents trained for the same attitudes, on the same episodes"
+        return [self.table(), Table(title, header, rows, notes)]
+
     def picture(self) -> Picture:
         summary, figure = self.summary, new_figure(width=9)
         sweep, money = summary["sweep"], f", {summary['currency']}" if summary["currency"] else ""
@@ -83,6 +104,10 @@ class Frontier:
             points = {p["value"]: (p[part][across], p[part]["mean"]) for p in summary["points"]}
             draw_curve(axis, {value: point for value, point in points.items() if None not in point})
             axis.set(title=title, xlabel=label + money, ylabel="mean profit" + money)
+        if agents := summary.get("agents"):
+            points = {p["value"]: (p["realised"]["cvar"], p["realised"]["mean"]) for p in agents}
+            draw_curve(axis, points, plotting.UP, "s--")
+            axis.legend([summary["points"][0]["policy"].partition(":")[0], summary["algo"]], frameon=False)
         reading = "Up and to the right is better."
         if sweep != "beta":
             yardstick = "Each plan's worst case" if sweep == "budget" else "Each CVaR"
@@ -98,13 +123,17 @@ class Frontier:
             | {f"realised_{key}": point["realised"][key] for key in ("mean", "cvar")}
             for point in summary["points"]
         ]
+        for row, agent in zip(rows, summary.get("agents", []), strict=False):
+            row |= {f"agent_{key}": agent["realised"][key] for key in ("mean", "cvar")}
         facts = describe(summary["settings"]) | {
             "policies": "; ".join(p["policy"] for p in summary["points"])
         }
         facts["seeds"] = f"{summary['seeds'][0]} to {summary['seeds'][-1]}"
         write_atomically(folder / "frontier.json", json.dumps(summary, indent=2) + "\n")
         write_atomically(folder / "frontier.csv", as_csv(rows))
-        write_atomically(folder / "report.html", page(summary["env"], [self.picture(), self.table()], facts))
+        write_atomically(
+            folder / "report.html", page(summary["env"], [self.picture(), *self.tables()], facts)
+        )
         return folder / "report.html"
 
 
@@ -118,33 +147,54 @@ def frontier(
     episodes: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    backend: str = "local",
+    training: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> Frontier:
-    """Play `policy`, such as "cvar:alpha=0.9", on the same episodes with each of the `values` of one option."""
+    """Play `policy`, such as "cvar:alpha=0.9", on the same episodes with each of the `values` of one option.
+
+    With `training`, which holds `train`'s arguments, an agent is trained for each value too, in a folder under `out`.
+    """
     # Before the environment is built, which can take a minute.
     sweep, stem = _choose(find_task(env), sweep, policy)
+    if training and sweep == "budget":
+        raise InputError("Agents are trained for CVaR and have no budget. Sweep beta or alpha with --algo.")
     simulation, _ = prepare(env, settings, episodes, seed, jobs)
     chosen = sorted({float(value) for value in values or SWEEPS[sweep][1]})
     policies = {value: f"{stem}{sweep}={value:.15g}" for value in chosen}
     options_class = baselines_of(simulation.task)[stem.partition(":")[0]].options_class
-    alphas = {
-        value: getattr(options_class.parse(enter(name, simulation).options), "alpha", _ROBUST_ALPHA)
-        for value, name in policies.items()
+    options = {
+        value: options_class.parse(enter(name, simulation).options) for value, name in policies.items()
     }
+    alphas = {value: getattr(own, "alpha", _ROBUST_ALPHA) for value, own in options.items()}
     episodes = episodes or min(default_episodes(simulation), _EPISODES)
     if episodes * (1 - max(alphas.values())) < 4.99:
         notice(f"The realised CVaR rests on fewer than 5 of the {episodes} episodes. Raise --episodes.")
 
-    counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "progress": progress}
-    found = evaluate(env, list(policies.values()), score=False, **counts, **settings).to_dict()
-    points = []
-    for value, name in policies.items():
+    workers: dict[str, Any] = {"jobs": jobs, "backend": backend, "progress": progress}
+    runs = {}
+    for value in chosen if training else ():
+        risk = {"alpha": alphas[value], "beta": getattr(options[value], "beta", 1.0)}
+        runs[value] = {key: given for key, given in settings.items() if key != "split"} | dict(training or {})
+        runs[value] |= {"env": env, "risk": risk, "out": runs[value]["out"] / f"{sweep}-{value:.15g}"}
+    trained = dict(train_many(runs.values(), **workers))
+    entrants: dict[str, Any] = {name: name for name in policies.values()}
+    entrants |= {str(run["out"]): trained[run["out"]] for run in runs.values()}
+    found = evaluate(
+        env, entrants, score=False, episodes=episodes, seed=seed, **workers, **settings
+    ).to_dict()
+
+    def point(value: float, name: str) -> dict[str, Any]:
         figures = found["policies"][name]
         realised = {key: figures[key] for key in ("mean", "ci95", "profits")}
         realised["cvar"] = cvar(figures["profits"], alphas[value])
-        point = {"value": value, "policy": name, "alpha": alphas[value]}
-        points.append(point | {"planned": figures["plans"], "realised": realised})
-    return Frontier({key: found[key] for key in _FROM_EVALUATION} | {"sweep": sweep, "points": points})
+        attitude = {"value": value, "policy": name, "alpha": alphas[value]}
+        return attitude | {"planned": figures["plans"], "realised": realised}
+
+    summary = {key: found[key] for key in _FROM_EVALUATION} | {"sweep": sweep}
+    summary["points"] = [point(value, name) for value, name in policies.items()]
+    summary["agents"] = [point(value, str(run["out"])) for value, run in runs.items()]
+    return Frontier(summary | {"algo": training and training["algo"].lower()})
 
 
 def _sweeps_of(baseline: type[Baseline]) -> list[str]:
@@ -177,13 +227,15 @@ def _choose(task: Task, sweep: str | None, policy: str | None) -> tuple[str, str
     return sweep, f"{owner}:{fixed}," if fixed else f"{owner}:"
 
 
-def draw_curve(axis: "Axes", points: Mapping[float, tuple[float, float]]) -> None:
+def draw_curve(
+    axis: "Axes", points: Mapping[float, tuple[float, float]], colour: str = plotting.DOWN, style: str = "o-"
+) -> None:
     """Join the points in order, and label each with its value. Those that nearly coincide share a label."""
     plotting.tidy(axis)
     if not points:
         return
     across, up = zip(*points.values(), strict=True)
-    axis.plot(across, up, "o-", color=plotting.DOWN)
+    axis.plot(across, up, style, color=colour)
     axis.margins(0.14)
     near_x, near_y = 0.04 * (max(across) - min(across)), 0.04 * (max(up) - min(up))
     labels: dict[tuple[float, float], list[str]] = {}
@@ -193,4 +245,6 @@ def draw_curve(axis: "Axes", points: Mapping[float, tuple[float, float]]) -> Non
     for (at, texts), after in zip(labels.items(), [*list(labels)[1:], None], strict=True):
         crowded = after is not None and abs(after[0] - at[0]) < 4 * near_x and abs(after[1] - at[1]) < near_y
         offset = (-4, -13) if crowded else (5, 5)
-        axis.annotate(", ".join(texts), at, xytext=offset, textcoords="offset points", fontsize=9)
+        axis.annotate(
+            ", ".join(texts), at, xytext=offset, textcoords="offset points", fontsize=9, color=colour
+        )

@@ -16,6 +16,7 @@ from torch.distributions import Distribution
 from evgym.arrays import Floats, Floats32
 from evgym.baselines.base import RiskOptions
 from evgym.envs.simulation import Simulation
+from evgym.errors import notice
 from evgym.progress import progress_bar
 from evgym.training import folder, imitation, models, objective
 from evgym.training.adapter import BatchEnv, training_seeds
@@ -163,11 +164,22 @@ class Trainer(BaseCallback):
         if self._warm and model.num_timesteps == 0:
             self._validate()
             self._state["start_validation_profit"] = self._state["best_validation_profit"]
-        if steps:
+        if steps == 0:
+            return
+        try:
             # Logs are written with each validation: by itself, SAC would write after every fourth episode.
             quiet: Any = None
             model.learn(steps, callback=self, reset_num_timesteps=False, log_interval=quiet)
             self._validate()
+        except ValueError:
+            if np.isfinite(self._agent()._output(self._best.mean)).all():
+                raise
+            notice(
+                f"Training diverged at step {model.num_timesteps:,}; the best checkpoint before it is kept. "
+                "Try a lower learning_rate or reward_factor."
+            )
+            self._state["diverged"] = True
+            self._save()
 
     def _on_step(self) -> bool:
         return True
@@ -216,5 +228,5 @@ class Trainer(BaseCallback):
         folder.write_arrays(self._path / folder.CHECKPOINT, arrays | self._needs.arrays())
         folder.write_arrays(self._path / folder.AGENT, best)
         reached = {key: value if math.isfinite(value) else None for key, value in state.items()}
-        ends = {"steps": done, "finished": done >= self._hyper.steps}
+        ends = {"steps": done, "finished": done >= self._hyper.steps or "diverged" in state}
         folder.write_run(self._path, self._run | {"progress": ends | reached})

@@ -1,8 +1,10 @@
+import contextlib
 from typing import Annotated, Any
 
 import typer
 
 from evgym.cli import options as o
+from evgym.cli.train import resumable
 from evgym.errors import InputError
 from evgym.files import claim_folder, fresh_folder
 from evgym.registry import find_task
@@ -18,10 +20,19 @@ def command(
         str | None,
         typer.Option(help="cvar or robust with the options that stay fixed, such as cvar:alpha=0.9."),
     ] = None,
+    algo: Annotated[
+        str | None, typer.Option(help="Also train a risk-averse agent for each value: ppo, sac or td3.")
+    ] = None,
+    steps: o.Steps = None,
+    hyper: o.Hyper = None,
+    imitate: o.Imitate = None,
+    correct: o.Correct = None,
     episodes: o.Episodes = None,
     seed: o.Seed = 0,
     jobs: o.Jobs = -1,
+    backend: o.Backend = "local",
     out: o.Out = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Keep the agents that --out holds.")] = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
@@ -33,12 +44,25 @@ def command(
         numbers = None if values is None else [float(text) for text in values.split(",")]
     except ValueError:
         raise InputError(f"--values {values!r} is not a list of numbers. Write it as 0,0.5,1.") from None
-    if out is not None:
+    if algo is None and (steps is not None or hyper or imitate or correct or resume):
+        raise InputError(
+            "--steps, --hyper, --imitate, --correct and --resume are for agents. Give --algo too."
+        )
+    if out is None and resume:
+        raise InputError("There is nothing to resume without a folder. Give it as --out.")
+    if out is not None and not resume:
         claim_folder(out, overwrite)
-    counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "progress": True}
-    found = frontier(env, settings, sweep=sweep, values=numbers, policy=policy, **counts)
+    out = out or fresh_folder(f"{find_task(env).name}-frontier")
+    training = None
+    if algo is not None:
+        training = o.learning(algo, hyper, imitate, correct)
+        training |= {"steps": steps, "seed": seed, "out": out, "resume": resume, "overwrite": overwrite}
+    counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
+    swept: dict[str, Any] = {"sweep": sweep, "values": numbers, "policy": policy, "training": training}
+    with resumable("the same command with", out) if training else contextlib.nullcontext():
+        found = frontier(env, settings, progress=True, **swept, **counts)
     if json:
         o.print_json(found.summary)
     else:
-        print(as_text(found.table()))
-    o.tell(f"\nReport: {found.save(out or fresh_folder(f'{find_task(env).name}-frontier'))}")
+        print("\n\n".join(map(as_text, found.tables())))
+    o.tell(f"\nReport: {found.save(out)}")

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
+from evgym.errors import InputError
 from evgym.files import fresh_folder
 from evgym.registry import find_task
-from evgym.settings import parse_assignments
 
 
 @o.with_settings
@@ -19,7 +19,15 @@ def command(
     steps: o.Steps = None,
     out: o.Out = None,
     seed: Annotated[int | None, typer.Option(help="The run's seed; 0 by default.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="Train this many runs, from --seed on, each into --out/seed-N.")
+    ] = None,
     hyper: o.Hyper = None,
+    imitate: o.Imitate = None,
+    correct: o.Correct = None,
+    risk: o.Risk = None,
+    jobs: o.Jobs = -1,
+    backend: o.Backend = "local",
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint in --out.")
     ] = False,
@@ -27,36 +35,45 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Train an agent, and keep the checkpoint that does best on validation days."""
+    from evgym.parallel import check_workers
     from evgym.training import train
+    from evgym.training.seeds import train_many
 
     o.check_settings(env, settings)
-    if out is None and not resume:
-        out = fresh_folder(f"{find_task(env).name}-{algo or 'ppo'}")
-    arguments: dict[str, Any] = {
-        "algo": algo,
-        "steps": steps,
-        "seed": seed,
-        "resume": resume,
-        "overwrite": overwrite,
-    }
-    with resumable(f"evgym train {env}", out):
-        agent = train(
-            env,
-            out=out,
-            hyperparameters=parse_assignments(hyper or []),
-            progress=True,
-            **arguments,
-            **settings,
-        )
+    check_workers(jobs, backend)
+    if seeds is not None and seeds < 1:
+        raise InputError(f"seeds={seeds} is not allowed: it should be 1 or more.")
+    if out is None and resume:
+        raise InputError("There is nothing to resume without a run folder. Give it as --out.")
+    run = {"env": env, "steps": steps, "seed": seed} | o.learning(algo, hyper, imitate, correct, risk)
+    out = out or fresh_folder(f"{find_task(env).name}-{algo or 'ppo'}")
+    how: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": True}
+    with resumable(f"evgym train {env}" if seeds is None else "the same command with", out):
+        if seeds is None and backend == "local":
+            agents = {out: train(out=out, **run, **how, **settings)}
+        else:
+            numbers = range(seed or 0, (seed or 0) + (seeds or 0))
+            each = [{"seed": k, "out": out / f"seed-{k}"} for k in numbers] or [{"out": out}]
+            runs = [run | settings | own for own in each]
+            done = dict(train_many(runs, jobs=jobs, backend=backend, **how))
+            agents = {own["out"]: done[own["out"]] for own in runs}
+    reports = [{"out": str(path), **agent.run} for path, agent in agents.items()]
     if json:
-        o.print_json({"out": str(out), **agent.run})
-        return
-    reached = agent.run["progress"]
-    print(
-        f"Trained {agent.run['algo']} for {reached['steps']:,} steps in {reached['seconds']:.0f} s into {out}."
-    )
-    if (profit := reached["best_validation_profit"]) is not None:
-        print(f"The best mean validation profit was {profit:,.2f}, at step {reached['best_steps']:,}.")
+        o.print_json(reports[0] if seeds is None else {"out": str(out), "runs": reports})
+    else:
+        print("\n".join(map(_summary, reports)))
+
+
+def _summary(run: dict[str, Any]) -> str:
+    reached = run["progress"]
+    text = f"Trained {run['algo']} for {reached['steps']:,} steps in {reached['seconds']:.0f} s into {run['out']}."
+    if (profit := reached["best_validation_profit"]) is None:
+        return text
+    what = "(mean + beta·CVaR)/(1 + beta) on validation" if run["risk"] else "mean validation profit"
+    text += f"\nThe best {what} was {profit:,.2f}, at step {reached['best_steps']:,}."
+    if (start := reached.get("start_validation_profit")) is not None:
+        text += f" It began at {start:,.2f}."
+    return text
 
 
 @contextlib.contextmanager

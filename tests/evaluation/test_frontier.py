@@ -92,3 +92,17 @@ def test_price_maker_sweeps_its_bilevel_bidders_alpha():
     neutral, averse = (point["planned"] for point in found.summary["points"])
     assert found.summary["sweep"] == "alpha"
     assert neutral["objective"] > averse["objective"]
+
+
+def test_agents_are_trained_for_each_attitude_and_scored_on_the_optimisers_episodes(tmp_path, capsys):
+    sweep = ["--values", "0,2", "--policy", "cvar:scenarios=4,fleets=1,alpha=0.5", "--episodes", 4]
+    tiny = ["--steps", 100, "--hyper", "num_envs=4", "--hyper", "validation_episodes=4"]
+    command = ["frontier", "retail", *FLAGS, *sweep, *tiny, "--out", tmp_path]
+    assert "--algo" in refused(capsys, *command)
+    assert "ppo agents trained" in run(capsys, *command, "--algo", "ppo").out
+    point = json.loads((tmp_path / "frontier.json").read_text())["agents"][1]
+    assert json.loads((tmp_path / "beta-2/run.json").read_text())["risk"] == {"alpha": 0.5, "beta": 2}
+    alone = evaluate(
+        "retail", {"agent": tmp_path / "beta-2"}, episodes=4, score=False, repricing=False, **SMALL
+    )
+    assert point["realised"]["cvar"] == pytest.approx(np.sort(alone["agent"]["profits"])[:2].mean())

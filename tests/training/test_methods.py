@@ -149,7 +149,13 @@ def test_a_risk_averse_agent_gives_up_mean_for_a_better_tail():
     nights = np.where(np.random.default_rng(0).permutation(200) % 5 == 0, 110, 10)
     prices = np.where(np.arange(24) < 6, nights[:, None], 40).ravel()
     world = {"prices": flat_prices(days=200, energy_rt=prices), "vehicles": 10}
-    hyper = {"num_envs": 64, "checkpoints": 3, "shaping": False, "reward_factor": 5, "validation_episodes": 20}
+    hyper = {
+        "num_envs": 64,
+        "checkpoints": 3,
+        "shaping": False,
+        "reward_factor": 5,
+        "validation_episodes": 20,
+    }
     agents = {
         name: train(ENV, steps=60_000, risk={"alpha": 0.8, "beta": beta}, hyperparameters=hyper, **world)
         for name, beta in (("neutral", 0), ("averse", 5))
