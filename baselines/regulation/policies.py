@@ -16,7 +16,8 @@ from evgym.baselines.regulation import replay, robust, scenarios
 from evgym.baselines.regulation.model import Model
 from evgym.baselines.solver import solve
 from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Future, Known
+from evgym.envs.regulation.knowledge import Known
+from evgym.fleet.future import Future
 from evgym.uncertainty.tail import cvar
 
 

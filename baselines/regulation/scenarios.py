@@ -6,10 +6,11 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.cohorts import membership
-from evgym.envs.regulation.knowledge import Future, Known
+from evgym.envs.regulation.knowledge import Known
 from evgym.envs.regulation.settlement import CAPACITY_PRICES, DEPLOYMENTS
 from evgym.fleet import vehicles as v
 from evgym.fleet.charging import Envelope, envelope
+from evgym.fleet.future import Future
 from evgym.fleet.vehicles import Vehicles
 from evgym.uncertainty import history as h
 from evgym.uncertainty.forecast import analogues

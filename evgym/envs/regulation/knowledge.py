@@ -36,10 +36,3 @@ class Known:
     population: Population
     weekend: int
     present: Present | None
-
-
-@dataclass(frozen=True)
-class Future:
-    market: Floats
-    """[hour, column]"""
-    vehicles: Vehicles

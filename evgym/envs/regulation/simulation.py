@@ -9,11 +9,12 @@ from evgym.arrays import Bools, Floats, Floats32, Ints, hot_kernel
 from evgym.data.tables import DEPLOYED, PRICE_COLUMNS
 from evgym.envs.regulation import outlook
 from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Future, Known, Present
+from evgym.envs.regulation.knowledge import Known, Present
 from evgym.envs.regulation.rehearsal import rehearse
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import Simulation
 from evgym.fleet import charging, model
+from evgym.fleet.future import Future
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import History
 
