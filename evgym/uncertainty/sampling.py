@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
-from scipy.special import ndtr, ndtri
-from scipy.stats import qmc, truncnorm
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from evgym.arrays import Floats
 from evgym.errors import InputError
@@ -17,9 +16,12 @@ Shape = int | tuple[int, ...]
 
 def latin_hypercube(count: int, dimensions: int, rng: Rng) -> Floats:
     """Points in the unit cube, shaped (count, dimensions): along each axis, one in each of `count` strata."""
-    # SciPy would spawn a child from a generator's seed, and so ignore the generator's state.
+    # These are the points of SciPy's sampler, whose construction alone takes longer than an episode's draws.
     seed = int(np.random.default_rng(rng).integers(2**63))
-    return qmc.LatinHypercube(dimensions, rng=seed).random(count)
+    own = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    within = own.random((count, dimensions))
+    strata = own.permuted(np.tile(np.arange(1, count + 1), (dimensions, 1)), axis=1)
+    return (strata.T - within) / count
 
 
 def latin_normal(count: int, dimensions: int, rng: Rng) -> Floats:
@@ -45,24 +47,24 @@ def roulette_wheel(shape: Shape, rng: Rng, segments: int = 5) -> Floats:
     return np.random.default_rng(rng).choice(centres, size=shape, p=probability)
 
 
-def truncated_normal(
-    mean: ArrayLike, sd: ArrayLike, low: ArrayLike, high: ArrayLike, shape: Shape, rng: Rng
-) -> Floats:
-    """Normal draws given that they lie in [low, high]. The four parameters broadcast to `shape`."""
-    return truncated_normal_quantile(np.random.default_rng(rng).random(shape), mean, sd, low, high)
-
-
 def truncated_normal_quantile(
     level: ArrayLike, mean: ArrayLike, sd: ArrayLike, low: ArrayLike, high: ArrayLike
 ) -> Floats:
-    """The same distribution's quantiles, for levels from a Latin hypercube."""
+    """Quantiles of a normal given that it lies in [low, high]. The arguments broadcast.
+
+    SciPy's `truncnorm` gives the same, but its checks take longer than an episode's draws.
+    """
     mean, sd, low, high = (np.asarray(values, dtype=float) for values in (mean, sd, low, high))
     if not (np.all(sd >= 0) and np.all(low <= high)):
         raise InputError("A truncated normal needs sd ≥ 0 and low ≤ high.")
     spread = (sd > 0) & (low < high)
     scale = np.where(spread, sd, 1.0)
     left, right = (low - mean) / scale, np.where(spread, (high - mean) / scale, np.inf)
-    return np.clip(mean + np.where(spread, sd * truncnorm.ppf(level, left, right), 0.0), low, high)
+    # Logarithms are precise far into the lower tail, so an interval in the upper one is mirrored.
+    level, side = np.asarray(level, dtype=float), np.where(left > 0, -1.0, 1.0)
+    with np.errstate(divide="ignore"):
+        below = np.logaddexp(np.log1p(-level) + log_ndtr(side * left), np.log(level) + log_ndtr(side * right))
+    return np.clip(mean + sd * np.where(spread, side * ndtri_exp(np.minimum(below, 0.0)), 0.0), low, high)
 
 
 def arma_errors(

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from evgym.errors import InputError
 from evgym.uncertainty import sampling
@@ -7,7 +8,6 @@ from evgym.uncertainty import sampling
 DRAWS = [
     lambda rng: sampling.latin_hypercube(9, 2, rng),
     lambda rng: sampling.roulette_wheel((9, 4), rng),
-    lambda rng: sampling.truncated_normal(0, 1, -1, 2, 9, rng),
     lambda rng: sampling.arma_errors(9, 4, [0.5], [0.1], 1, rng),
 ]
 
@@ -30,20 +30,19 @@ def test_the_wheel_follows_the_normal_table():
     assert counts / 100_000 == pytest.approx([0.0668, 0.2417, 0.3829, 0.2417, 0.0668], abs=0.004)
 
 
-def test_truncation_equals_rejection():
-    plain = np.random.default_rng(0).normal(8, 3, 200_000)
-    expected = np.quantile(plain[(plain >= 5) & (plain <= 17)], [0.01, 0.3, 0.7, 0.95])
-    drawn = sampling.truncated_normal(8, 3, 5, 17, 20_000, 1)
-    assert 5 < drawn.min() < drawn.max() < 17
-    assert np.quantile(drawn, [0.01, 0.3, 0.7, 0.95]) == pytest.approx(expected, abs=0.1)
+@pytest.mark.parametrize(("low", "high"), [(5, 17), (-np.inf, 2), (9, np.inf), (-90, -80), (100, 130)])
+def test_truncation_equals_scipys(low, high):
+    levels = np.array([0, 1e-9, 0.01, 0.3, 0.7, 0.95])
+    expected = stats.truncnorm.ppf(levels, (low - 8) / 3, (high - 8) / 3, loc=8, scale=3)
+    assert sampling.truncated_normal_quantile(levels, 8, 3, low, high) == pytest.approx(expected, rel=1e-9)
 
 
-def test_truncation_without_room_or_spread_or_far_in_the_tail():
-    drawn = sampling.truncated_normal([1, 1, 9, 0], [0, 2, 0, 1], [0, 4, 0, 40], [5, 4, 5, np.inf], (3, 4), 0)
-    assert (drawn[:, :3] == [1, 4, 5]).all()
-    assert ((drawn[:, 3] > 40) & (drawn[:, 3] < 40.5)).all()
+def test_truncation_without_room_or_spread():
+    levels = np.array([[0], [0.4], [1]])
+    quantiles = sampling.truncated_normal_quantile(levels, [1, 1, 9], [0, 2, 0], [0, 4, 0], [5, 4, 5])
+    assert (quantiles == [1, 4, 5]).all()
     with pytest.raises(InputError, match="low ≤ high"):
-        sampling.truncated_normal(0, 1, 2, 1, 3, 0)
+        sampling.truncated_normal_quantile(0.5, 0, 1, 2, 1)
 
 
 def test_arma_variance_grows_by_the_textbook_recursion():
