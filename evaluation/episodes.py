@@ -1,7 +1,5 @@
 """Playing episodes. This is what a worker process runs."""
 
-import logging
-import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +11,7 @@ from evgym.arrays import Floats
 from evgym.baselines.plan import Plan
 from evgym.envs.single import SingleEnv
 from evgym.evaluation.entrants import Entrant
+from evgym.training.parcel import Parcel
 
 _SMALL_EPISODE = 500
 
@@ -67,12 +66,8 @@ def play_one(
     )
 
 
-def play(
-    task: str, settings: Mapping[str, Any], entrant: Entrant, seeds: Sequence[int], keep: int, parent: int
-) -> list[Episode]:
-    """`keep` is the seed whose actions to keep, and `parent` the process that asked."""
-    if os.getpid() != parent:
-        logging.getLogger("evgym").setLevel(logging.ERROR)  # The parent has given the notices.
-    env = environment(task, settings, entrant)
+def play(task: str, parcel: Parcel, keep: int, entrant: Entrant, seeds: Sequence[int]) -> list[Episode]:
+    """`keep` is the seed whose actions to keep."""
+    env = environment(task, parcel.unpack(), entrant)
     small = env.simulation.steps * env.simulation.action_size <= _SMALL_EPISODE
     return [play_one(env, entrant, seed, keep=seed == keep or small) for seed in seeds]

@@ -1,19 +1,22 @@
-"""Scoring many policies on the same episodes, on any number of cores."""
+"""Scoring many policies on the same episodes, on any number of cores or machines."""
 
 import math
 import os
+import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
-
-import joblib
 
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError, notice
 from evgym.evaluation.entrants import Entrant, enter
 from evgym.evaluation.episodes import Episode, play
 from evgym.evaluation.results import Results
+from evgym.parallel import check_workers, count_workers, spread
 from evgym.progress import progress_bar
 from evgym.registry import find_task
+from evgym.training.parcel import Parcel
 
 _ANCHORS = ("rule", "oracle")
 _CHUNKS = 10
@@ -26,6 +29,7 @@ def evaluate(
     episodes: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    backend: str = "local",
     score: bool = True,
     progress: bool = False,
     **settings: Any,
@@ -36,10 +40,10 @@ def evaluate(
     an environment, whose own settings are used without its wrappers. A policy is a baseline such as
     "cvar:alpha=0.9,beta=2", a run folder, "module:function", a function of the observation, or anything
     with `predict`. A mapping gives them names. `score` also plays `rule` and `oracle`, which set its scale.
-    `jobs` is the number of processes, or -1 for one per core; it changes no profit,
-    unless a policy draws random numbers or remembers earlier episodes.
+    `jobs` is the number of processes, or -1 for one per core, and `backend="ray"` plays on a Ray cluster.
+    Neither changes a profit, unless a policy draws random numbers or remembers earlier episodes.
     """
-    simulation, settings = prepare(env, settings, episodes, seed, jobs)
+    simulation, settings = prepare(env, settings, episodes, seed, jobs, backend)
     shown = _entrants(policies, simulation)
     missing = {*_ANCHORS} - {entrant.kind for entrant in shown.values()} if score else set()
     anchors = {f"({name})": enter(name, simulation) for name in sorted(missing)}
@@ -51,35 +55,32 @@ def evaluate(
             "so the intervals understate the uncertainty of prices."
         )
 
-    size = math.ceil(len(seeds) / _CHUNKS)
+    size = math.ceil(len(seeds) / max(_CHUNKS, count_workers(jobs, backend)))
     work = [(name, seeds[k : k + size]) for k in range(0, len(seeds), size) for name in entrants]
-    task, sent = simulation.task.name, _with_tables(settings, simulation)
-    calls = (
-        joblib.delayed(play)(task, sent, entrants[name], chunk, seed, os.getpid()) for name, chunk in work
-    )
+    player = partial(play, simulation.task.name, Parcel.pack(settings, simulation), seed)
+    sent = {name: _loaded(entrant) if backend == "ray" else entrant for name, entrant in entrants.items()}
+    outcomes = spread(player, [(sent[name], chunk) for name, chunk in work], jobs=jobs, backend=backend)
     played: dict[str, list[Episode]] = {name: [] for name in entrants}
     with progress_bar("evaluating", len(seeds) * len(entrants), "episode", progress) as bar:
-        outcomes = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
         for (name, _), chunk in zip(work, outcomes, strict=True):
             played[name] += chunk
             bar.update(len(chunk))
     return Results(simulation, settings, entrants, played, list(shown))
 
 
-def check_counts(episodes: int | None, seed: int, jobs: int) -> None:
+def check_counts(episodes: int | None, seed: int, jobs: int, backend: str = "local") -> None:
     if episodes is not None and episodes < 1:
         raise InputError(f"episodes={episodes} is not allowed: it should be 1 or more.")
     if seed < 0:
         raise InputError(f"seed={seed} is not allowed: it should be 0 or more.")
-    if jobs < 1 and jobs != -1:
-        raise InputError(f"jobs={jobs} is not allowed: it should be 1 or more, or -1 for one per core.")
+    check_workers(jobs, backend)
 
 
 def prepare(
-    env: Any, settings: Mapping[str, Any], episodes: int | None, seed: int, jobs: int
+    env: Any, settings: Mapping[str, Any], episodes: int | None, seed: int, jobs: int, backend: str = "local"
 ) -> tuple[Simulation, dict[str, Any]]:
     """Check a request. Gives a simulation of it, and its settings in full."""
-    check_counts(episodes, seed, jobs)
+    check_counts(episodes, seed, jobs, backend)
     if isinstance(env, str):
         task = find_task(env)
         given = task.evaluated_with | task.with_split("test")
@@ -118,10 +119,7 @@ def _entrants(
     return {name: enter(policy, simulation) for name, policy in policies.items()}
 
 
-def _with_tables(settings: Mapping[str, Any], simulation: Simulation) -> dict[str, Any]:
-    """Files as read here, so that no worker reads them again or finds them changed."""
-    readers = {"prices": "price_table", "sessions": "session_table"}
-    return {
-        key: getattr(simulation.settings, readers[key])() if key in readers else value
-        for key, value in settings.items()
-    }
+def _loaded(entrant: Entrant) -> Entrant:
+    """With the policy itself in place of `module:name`, which another machine could not import."""
+    named = entrant.kind == "agent" and isinstance(entrant.source, str)
+    return replace(entrant, source=pkgutil.resolve_name(entrant.source)) if named else entrant

@@ -6,10 +6,10 @@ applied to the scenarios' own MILPs, give the Lagrangian bound.
 """
 
 import math
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from joblib import Parallel, delayed
 
 from evgym.arrays import Floats
 from evgym.baselines.plan import Plan
@@ -18,6 +18,7 @@ from evgym.baselines.price_maker.problem import Problem, Strategy
 from evgym.baselines.price_maker.search import Effort, Search
 from evgym.baselines.solver import solve
 from evgym.markets.program import LEAN_SEARCH
+from evgym.parallel import spread
 from evgym.progress import progress_bar
 
 # HiGHS solves no mixed-integer QP, so d²/2 is drawn through these distances, in units of the variable's scale.
@@ -26,7 +27,12 @@ _ROUNDINGS = 6
 
 
 def solve_by_hedging(
-    problem: Problem, effort: Effort, iterations: int, jobs: int = 1, progress: bool = False
+    problem: Problem,
+    effort: Effort,
+    iterations: int,
+    jobs: int = 1,
+    progress: bool = False,
+    backend: str = "local",
 ) -> tuple[Strategy, Plan]:
     search = Search(problem, effort)
     search.consider(search.best.award_mw)
@@ -46,15 +52,13 @@ def solve_by_hedging(
         search.consider(award_mw)
 
     consensus, multipliers = position(search.best), np.zeros((len(scenarios), len(scale)))
-    bar = progress_bar("progressive hedging", iterations + 1, "iteration", progress)
-    with Parallel(n_jobs=jobs) as parallel, bar:
+    each = partial(spread, jobs=jobs, backend=backend)
+    with progress_bar("progressive hedging", iterations + 1, "iteration", progress) as bar:
         for iteration in range(1, iterations + 1):
             if search.finished:
                 return search.result()
-            tasks = zip(scenarios, multipliers, strict=True)
-            wishes = np.array(
-                parallel(delayed(_wish)(*task, scale, consensus, stiffness, effort.solver) for task in tasks)
-            )
+            wish = partial(_wish, scale=scale, consensus=consensus, stiffness=stiffness, solver=effort.solver)
+            wishes = np.array(list(each(wish, zip(scenarios, multipliers, strict=True))))
             consensus = problem.probability @ wishes
             multipliers += stiffness * (wishes - consensus)
             if iteration % 3 == 0 or iteration == iterations:
@@ -63,14 +67,14 @@ def solve_by_hedging(
         # The consensus lies between price cells. The answers of the scenarios' own MILPs lie in them.
         heaviest = np.argsort(-problem.tail_weights(search.best.profits, share=2))[:_ROUNDINGS]
         pull = scale, consensus, stiffness / 4, effort.solver
-        for wish in parallel(delayed(_wish)(scenarios[k], multipliers[k], *pull, True) for k in heaviest):
-            consider(wish)
+        for answer in each(_wish, [(scenarios[k], multipliers[k], *pull, True) for k in heaviest]):
+            consider(answer)
         # The best ζ is the optimal plan's (1 − α)-quantile. It is at least that plan's CVaR, and at most the same
         # quantile of what each scenario could earn by itself.
-        alone = np.array(parallel(delayed(_most_profit)(scenario, effort.solver) for scenario in scenarios))
+        alone = np.array(list(each(_most_profit, [(scenario, effort.solver) for scenario in scenarios])))
         thresholds = search.best.value, max(_quantile(problem, alone), search.best.value)
-        tasks = zip(scenarios, multipliers, strict=True)
-        bounds = parallel(delayed(_bound)(*task, scale, thresholds, effort) for task in tasks)
+        bound = partial(_bound, scale=scale, thresholds=thresholds, effort=effort)
+        bounds = list(each(bound, zip(scenarios, multipliers, strict=True)))
         search.bound = float(problem.probability @ bounds)
         bar.update()
     return search.result()

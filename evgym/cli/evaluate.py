@@ -25,6 +25,7 @@ def command(
     episodes: o.Episodes = None,
     seed: o.Seed = 0,
     jobs: o.Jobs = -1,
+    backend: o.Backend = "local",
     score: Annotated[
         bool, typer.Option(help="Also play rule and oracle, which set the score's scale.")
     ] = True,
@@ -40,9 +41,8 @@ def command(
     if out is not None:
         claim_folder(out, overwrite)
     chosen = policies or list(baselines_of(find_task(env)))
-    results = evaluate(
-        env, chosen, episodes=episodes, seed=seed, jobs=jobs, score=score, progress=True, **settings
-    )
+    counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
+    results = evaluate(env, chosen, score=score, progress=True, **counts, **settings)
     present(results, out, json)
 
 

@@ -20,6 +20,9 @@ Env = Annotated[
 Episodes = Annotated[int | None, typer.Option(help="How many episodes to play.", show_default=False)]
 Seed = Annotated[int, typer.Option(help="The first episode's seed.")]
 Jobs = Annotated[int, typer.Option(help="Processes; -1 is one per core. It never changes a result.")]
+Backend = Annotated[
+    str, typer.Option(help="local, or ray for the cluster at RAY_ADDRESS. It never changes a result.")
+]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The folder to write into.", show_default=False)
 ]

@@ -1,15 +1,15 @@
 """Neyestani et al. 2016: both pricing cases, the sweep of owners' tariffs, and the cost of pooling."""
 
-from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from evgym.evaluation.papers.neyestani2016 import cases, findings, pictures
 from evgym.evaluation.papers.study import Reproduction, Study
+from evgym.parallel import spread
 
 
 def reproduce(study: Study) -> Reproduction:
     jobs = cases.jobs(study)
-    running = Parallel(study.jobs, return_as="generator")(delayed(cases.solve)(*job) for job in jobs.values())
+    running = spread(cases.solve, jobs.values(), jobs=study.jobs)
     progress = tqdm(running, "equilibria", len(jobs), disable=not study.progress)
     solved = dict(zip(jobs, progress, strict=True))
     first, second, dearer = (solved[name] for name in cases.MAIN)

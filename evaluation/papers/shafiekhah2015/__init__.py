@@ -1,12 +1,11 @@
 """Shafie-khah et al. 2015: the oligopoly's effect on a typical day, and the tariffs that win customers."""
 
-from joblib import Parallel, delayed
-
 from evgym.envs.oligopoly.settings import OligopolySettings
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.errors import InputError, unknown
 from evgym.evaluation.papers.shafiekhah2015 import cases, findings, pictures
 from evgym.evaluation.papers.study import Reproduction, Study
+from evgym.parallel import spread
 
 
 def reproduce(study: Study) -> Reproduction:
@@ -17,7 +16,7 @@ def reproduce(study: Study) -> Reproduction:
             raise InputError(f"This study chooses {name} for each of its cases. Leave that setting out.")
     variants = cases.variants(study)
     day = cases.typical_day(study)
-    solved = Parallel(study.jobs)(delayed(cases.contract)(settings) for settings in variants.values())
+    solved = spread(cases.contract, [(settings,) for settings in variants.values()], jobs=study.jobs)
     contracts = dict(zip(variants, solved, strict=True))
     base = contracts[cases.EXPECTED]
     return Reproduction(

@@ -1,0 +1,145 @@
+"""Training many runs at once, such as the seeds of a benchmark, on this machine's cores or on a cluster."""
+
+import inspect
+import json
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from evgym.envs.simulation import Simulation, build
+from evgym.errors import InputError
+from evgym.files import claim_folder, write_atomically
+from evgym.parallel import check_workers, spread
+from evgym.progress import progress_bar
+from evgym.registry import find_task
+from evgym.settings import FILE_SETTINGS, plain
+from evgym.training import folder
+from evgym.training.agent import Agent, load_agent
+from evgym.training.parcel import Parcel
+from evgym.training.runs import _with_full_paths, train
+
+_Files = dict[str, bytes]
+
+
+def train_many(
+    runs: Iterable[Mapping[str, Any]],
+    *,
+    jobs: int = 1,
+    backend: str = "local",
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Iterator[tuple[Path, Agent]]:
+    """Yield each run's folder and agent as it finishes. A run is `train`'s keyword arguments, with `env` and `out`.
+
+    With `resume`, finished runs are yielded at once, unfinished ones go on, and the others start.
+    `jobs` is the number of processes, or -1 for one per core. With `backend="ray"` the runs go to a Ray cluster,
+    and each folder comes back when its run ends. Neither changes an agent.
+    """
+    check_workers(jobs, backend)
+    if resume and overwrite:
+        raise InputError("--resume goes on with runs, and --overwrite replaces them. Give only one.")
+    given = [{"resume": resume, "overwrite": overwrite, **run} for run in runs]
+    _check_folders(given)
+    return _train_all([_Run(arguments) for arguments in given], jobs, backend, progress)
+
+
+def _check_folders(runs: list[dict[str, Any]]) -> None:
+    seen = set()
+    for run in runs:
+        if run.get("env") is None or run.get("out") is None:
+            raise InputError("Each run needs an env and an out, its run folder. Give both.")
+        if (path := Path(run["out"]).resolve()) in seen:
+            raise InputError(f"Two runs would write into {run['out']}. Give each its own out.")
+        seen.add(path)
+
+
+class _Run:
+    """One request, checked as far as can be without training."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        names = inspect.signature(train).parameters
+        self.path = path = Path(given["out"])
+        self.arguments = {key: value for key, value in given.items() if key in names}
+        started = self.arguments["resume"] = given["resume"] and (path / folder.RUN).exists()
+        self.earlier = folder.read_run(path) if started else {}
+        own = _with_full_paths({key: value for key, value in given.items() if key not in names})
+        self.settings = self.earlier.get("settings", {}) | own
+        # This also gives the notices, and fills the caches once for all workers.
+        simulation = build(find_task(given["env"]).name, self.settings)
+        self.finished = started and self._is_finished(simulation)
+        self.parcel = Parcel.pack(self.settings, simulation)
+        if not started and path.exists():
+            claim_folder(path, given["overwrite"], ", go on with --resume")
+
+    def _is_finished(self, simulation: Simulation) -> bool:
+        """And plainly the run that is asked for. In any doubt `train` decides: it goes on, or refuses."""
+        earlier, asked = self.earlier, plain(self.arguments)
+        asked = {key: value for key, value in asked.items() if value is not None}
+        for key in ("out", "resume", "overwrite", "progress"):
+            asked.pop(key, None)
+        asked |= {"env": simulation.task.id, "settings": plain(self.settings), "data": simulation.hashes}
+        hyper = asked.pop("hyperparameters", {}) | ({"steps": asked.pop("steps")} if "steps" in asked else {})
+        return (
+            earlier.get("progress", {}).get("finished", False)
+            and (self.path / folder.AGENT).exists()
+            and asked.items() <= earlier.items()
+            and hyper.items() <= earlier["hyperparameters"].items()
+        )
+
+    def receive(self, files: _Files) -> None:
+        """Write the folder that came back, as training here would have left it."""
+        if not self.arguments["resume"]:
+            folder.clear(self.path)
+        # run.json goes first and last, so that an interruption leaves a run to resume, never one that seems whole.
+        run = json.loads(files.pop(folder.RUN))
+        run["settings"] |= plain({key: self.settings[key] for key in FILE_SETTINGS if key in self.settings})
+        folder.write_run(self.path, {key: value for key, value in run.items() if key != "progress"})
+        for name, content in files.items():
+            write_atomically(self.path / name, content)
+        folder.write_run(self.path, run)
+
+
+def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Iterator[tuple[Path, Agent]]:
+    left = [run for run in runs if not run.finished]
+    yield from ((run.path, load_agent(run.path)) for run in runs if run.finished)
+    if not left:
+        return
+    outcomes: Iterator[tuple[int, _Files | None]]
+    if backend == "local":
+        here = [(index, run.arguments | run.settings) for index, run in enumerate(left)]
+        outcomes = spread(_train_here, here, jobs=jobs if len(left) > 1 else 1, ordered=False)
+    else:
+        away = []
+        for index, run in enumerate(left):
+            claim_folder(run.path, overwrite=True)
+            names = (folder.RUN, folder.CHECKPOINT) if run.arguments["resume"] else ()
+            away.append((index, run.arguments, run.parcel, _read(run.path, map(run.path.joinpath, names))))
+        outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
+    with progress_bar("training", len(runs), "run", progress, initial=len(runs) - len(left)) as bar:
+        for index, files in outcomes:
+            if files is not None:
+                left[index].receive(files)
+            bar.update()
+            yield left[index].path, load_agent(left[index].path)
+
+
+def _train_here(index: int, arguments: dict[str, Any]) -> tuple[int, None]:
+    train(**arguments)
+    return index, None
+
+
+def _train_away(index: int, arguments: dict[str, Any], parcel: Parcel, files: _Files) -> tuple[int, _Files]:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, content in files.items():
+            write_atomically(Path(scratch, name), content)
+        try:
+            train(**arguments | parcel.unpack() | {"out": scratch})
+        except InputError as error:
+            raise InputError(str(error).replace(scratch, str(Path(arguments["out"])))) from None
+        return index, _read(Path(scratch), Path(scratch).rglob("*"))
+
+
+def _read(root: Path, paths: Iterable[Path]) -> _Files:
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths if path.is_file()}
