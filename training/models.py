@@ -9,18 +9,22 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 
 from evgym.arrays import Floats32
 from evgym.training.agent import Agent
 from evgym.training.context import RISK_INPUTS, Needs
 from evgym.training.hyperparameters import Hyperparameters, Ppo, Sac
 
+_SATURATED, _SATURATION_PENALTY = 2.5, 0.02
+
 
 def build_model(hyper: Hyperparameters, env: Any, seed: int) -> BaseAlgorithm:
     """`env` is a `VecEnv` with a `simulation`."""
     model = _construct(hyper, env, seed)
     model.set_logger(Logger(None, []))  # Or else it leaves an empty folder among the temporary files.
+    # No layer acts differently in training, and telling each of them so at every step costs SAC and TD3 a tenth.
+    model.policy.set_training_mode = lambda mode: None  # type: ignore[method-assign]
     return model
 
 
@@ -49,9 +53,28 @@ def _construct(hyper: Hyperparameters, env: Any, seed: int) -> BaseAlgorithm:
         return PPO("MlpPolicy", env, **shared, **own)
     if isinstance(hyper, Sac):
         return SAC("MlpPolicy", env, **shared, **own)
-    zeros = np.zeros(env.action_space.shape)
-    own["action_noise"] = NormalActionNoise(zeros, zeros + own["action_noise"])
-    return TD3("MlpPolicy", env, **shared, **own)
+    zeros = np.zeros((env.num_envs, *env.action_space.shape))
+    own["action_noise"] = _BatchNoise(NormalActionNoise(zeros, zeros + own["action_noise"]), n_envs=1)
+    model = TD3("MlpPolicy", env, **shared, **own)
+    _layers(model)[-1].register_forward_hook(_resist_saturation)
+    return model
+
+
+def _resist_saturation(layer: torch.nn.Module, inputs: Any, outputs: torch.Tensor) -> None:
+    """Add a penalty's gradient on outputs deep in tanh's flat ends. An actor that runs there never comes back."""
+    if outputs.requires_grad:
+        excess = torch.nn.functional.softshrink(outputs.detach(), _SATURATED)
+        outputs.register_hook(lambda gradient: gradient + _SATURATION_PENALTY * excess / len(excess))
+
+
+class _BatchNoise(VectorizedActionNoise):
+    """One draw for the whole batch. It has no state to reset."""
+
+    def __call__(self) -> np.ndarray:
+        return self.base_noise()
+
+    def reset(self, indices: Any = None) -> None:
+        pass
 
 
 class _Blinkers(torch.nn.Module):
