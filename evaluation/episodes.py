@@ -1,7 +1,7 @@
 """Playing episodes. This is what a worker process runs."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +36,12 @@ def environment(task: str, settings: Mapping[str, Any], entrant: Entrant) -> Sin
 
 
 def play_one(
-    env: SingleEnv, entrant: Entrant, seed: int, day: str | None = None, keep: bool = False
+    env: SingleEnv,
+    entrant: Entrant,
+    seed: int,
+    day: str | None = None,
+    keep: bool = False,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> Episode:
     simulation = env.simulation
     act, baseline = entrant.seat(env)
@@ -44,9 +49,9 @@ def play_one(
     ledger, metrics = np.zeros(len(simulation.ledger_names)), np.zeros(len(simulation.metric_names))
     seconds, plan, actions = 0.0, None, []
     for step in range(simulation.steps):
-        began = time.perf_counter()
+        began = clock()
         action = act(observation)
-        seconds += time.perf_counter() - began
+        seconds += clock() - began
         if step == 0 and baseline is not None:
             plan = baseline.plan
         observation = env.step(action)[0]

@@ -11,22 +11,27 @@ from matplotlib.figure import Figure
 import evgym
 from evgym.evaluation.tables import Table
 
+WIDE, NARROW = 8.0, 4.0
+"""A figure's width in inches, for a laptop and for a phone."""
+
 
 @dataclass(frozen=True)
 class Picture:
     title: str
     figure: Figure
     caption: str = ""
-
-    @property
-    def source(self) -> str:
-        buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="png", dpi=150)
-        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    narrow: Figure | None = None
+    """The same for a phone, where the other has to be scrolled sideways."""
 
 
-def new_figure(width: float = 8.0, height: float = 4.0) -> Figure:
+def new_figure(width: float = WIDE, height: float = 4.0) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def png(figure: Figure, dpi: int = 150) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
 
 
 def literal(text: str, longest: int = 32) -> str:
@@ -34,8 +39,17 @@ def literal(text: str, longest: int = 32) -> str:
     return (text if len(text) <= longest else "…" + text[1 - longest :]).replace("$", r"\$")
 
 
-def page(title: str, sections: Sequence[Table | Picture], facts: Mapping[str, str]) -> str:
-    """`facts` say how the page was made."""
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("evgym.evaluation"), autoescape=True)
+def page(title: str, sections: Sequence[Table | Picture], facts: Mapping[str, str], lead: str = "") -> str:
+    """`lead` stands under the title, and `facts` say how the page was made."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("evgym.evaluation"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["source"] = _source
     template = environment.get_template("page.html")
-    return template.render(title=title, sections=sections, facts={**facts, "evgym": evgym.__version__})
+    return template.render(
+        title=title, lead=lead, sections=sections, facts={**facts, "evgym": evgym.__version__}
+    )
+
+
+def _source(figure: Figure, dpi: int = 150) -> str:
+    return "data:image/png;base64," + base64.b64encode(png(figure, dpi)).decode()

@@ -1,15 +1,18 @@
 """The HTML report of an evaluation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from evgym.envs import plotting, rendering
 from evgym.evaluation import tables
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode, environment
-from evgym.evaluation.page import Picture, literal, new_figure, page
+from evgym.evaluation.page import NARROW, WIDE, Picture, literal, new_figure, page
+from evgym.registry import find_task
 
 _COLOURS = {"agent": plotting.UP, "optimiser": plotting.DOWN, "oracle": plotting.SPIN, "rule": "0.45"}
 _MARKERS = "osD^vPXh<>"
@@ -19,8 +22,10 @@ def evaluation_report(
     summary: Mapping[str, Any], settings: Mapping[str, Any], firsts: Mapping[str, tuple[Entrant, Episode]]
 ) -> str:
     """`firsts` holds each policy's first episode, with its actions."""
+    ranking = tables.ranking(summary)
+    what = ranking.title.removeprefix(f"{summary['env']}: ")
     sections: list[tables.Table | Picture] = [
-        tables.ranking(summary),
+        replace(ranking, title=what[0].upper() + what[1:]),
         _distributions(summary),
         _risk(summary),
     ]
@@ -32,9 +37,8 @@ def evaluation_report(
     facts = describe(summary["settings"]) | {
         f"SHA-256 of {k}": v for k, v in list(summary["data"].items())[:8]
     }
-    return page(
-        summary["env"], sections, facts | {"seeds": f"{summary['seeds'][0]} to {summary['seeds'][-1]}"}
-    )
+    facts["seeds"] = f"{summary['seeds'][0]} to {summary['seeds'][-1]}"
+    return page(summary["env"], sections, facts, f"{find_task(summary['env']).summary}.")
 
 
 def describe(settings: Mapping[str, Any]) -> dict[str, str]:
@@ -48,27 +52,32 @@ def _money(summary: Mapping[str, Any], what: str) -> str:
 
 def _distributions(summary: Mapping[str, Any]) -> Picture:
     policies = tables.ranked(summary)[::-1]
-    figure = new_figure(height=1.0 + 0.42 * len(policies))
-    axis, rng = figure.subplots(), np.random.default_rng(0)
-    for row, (_, p) in enumerate(policies):
-        profits, colour = np.array(p["profits"]), _COLOURS[p["kind"]]
-        axis.scatter(
-            profits, row + rng.uniform(-0.25, 0.25, len(profits)), s=9, color=colour, alpha=0.35, lw=0
-        )
-        axis.plot(np.quantile(profits, [0.25, 0.75]), [row, row], color="black", linewidth=2)
-        axis.plot(p["mean"], row, "D", color="white", markeredgecolor="black")
     everything = np.concatenate([p["profits"] for _, p in policies])
     low, high = np.quantile(everything, [0.02, 0.98])
     means, margin = [p["mean"] for _, p in policies], 0.15 * (high - low) + 1e-9
     limits = min(low, *means) - margin, max(high, *means) + margin
-    axis.set(xlim=limits, xlabel=_money(summary, "profit per episode"))
-    axis.set_yticks(range(len(policies)), [literal(name) for name, _ in policies])
-    plotting.tidy(axis)
+
+    def drawn(width: float, longest: int) -> Figure:
+        figure = new_figure(width, 0.8 + 0.38 * len(policies))
+        axis, rng = figure.subplots(), np.random.default_rng(0)
+        for row, (_, p) in enumerate(policies):
+            heights = row + rng.uniform(-0.25, 0.25, len(p["profits"]))
+            axis.scatter(p["profits"], heights, s=9, color=_COLOURS[p["kind"]], alpha=0.4, lw=0)
+            axis.plot(np.quantile(p["profits"], [0.25, 0.75]), [row, row], color="black", linewidth=2)
+            axis.plot(p["mean"], row, "D", color="white", markeredgecolor="black")
+        axis.set(xlim=limits, xlabel=_money(summary, "profit per episode"))
+        axis.set_yticks(range(len(policies)), [literal(name, longest) for name, _ in policies])
+        axis.locator_params(axis="x", nbins=round(width))
+        plotting.tidy(axis)
+        return figure
+
     caption = "A dot is an episode, a bar spans the middle half, and a diamond marks the mean."
     if outside := int(((everything < limits[0]) | (everything > limits[1])).sum()):
-        caption += f" {outside} dots lie beyond the axis, from {tables.number(everything.min())}"
+        caption += (
+            f" The axis leaves out {outside} of them: profits run from {tables.number(everything.min())}"
+        )
         caption += f" to {tables.number(everything.max())}."
-    return Picture("Profit distributions", figure, caption)
+    return Picture("Profit distributions", drawn(WIDE, 32), caption, drawn(NARROW, 16))
 
 
 def _risk(summary: Mapping[str, Any]) -> Picture:
@@ -76,21 +85,28 @@ def _risk(summary: Mapping[str, Any]) -> Picture:
     # The rule and the oracle lie far out, and squeeze the others into a spot.
     close = [(k, p) for k, p in policies if p["kind"] in ("agent", "optimiser")]
     views = [policies, close] if 1 < len(close) < len(policies) else [policies]
-    figure, marks = new_figure(), {}
-    for axis, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
-        for k, p in view:
-            colour, marker = _COLOURS[p["kind"]], _MARKERS[k % len(_MARKERS)]
-            axis.plot([p["cvar95"]] * 2, p["ci95"], color=colour, alpha=0.3)
-            (marks[k],) = axis.plot(p["cvar95"], p["mean"], marker, color=colour, ms=9, mec="white")
-        axis.set(xlabel=_money(summary, "CVaR 95%"), ylabel=_money(summary, "mean profit"))
-        plotting.tidy(axis)
-    labels = [literal(name) for name, _ in tables.ranked(summary)]
-    figure.legend(marks.values(), labels, loc="outside upper center", ncols=4, frameon=False)
+
+    def drawn(figure: Figure, shape: tuple[int, int], columns: int, longest: int) -> Figure:
+        marks = {}
+        for axis, view in zip(figure.subplots(*shape, squeeze=False).flat, views, strict=True):
+            for k, p in view:
+                colour, marker = _COLOURS[p["kind"]], _MARKERS[k % len(_MARKERS)]
+                axis.plot([p["cvar95"]] * 2, p["ci95"], color=colour, alpha=0.3)
+                (marks[k],) = axis.plot(p["cvar95"], p["mean"], marker, color=colour, ms=9, mec="white")
+            axis.set(xlabel=_money(summary, "CVaR 95%"), ylabel=_money(summary, "mean profit"))
+            axis.locator_params(axis="x", nbins=5)
+            plotting.tidy(axis)
+        labels = [literal(name, longest) for name, _ in tables.ranked(summary)]
+        figure.legend(marks.values(), labels, loc="outside upper center", ncols=columns, frameon=False)
+        return figure
+
+    wide = drawn(new_figure(), (1, len(views)), 4, 22)
+    narrow = drawn(new_figure(NARROW, 1 + 2.4 * len(views)), (len(views), 1), 2, 16)
     caption = (
         "CVaR is the mean of the worst 5% of episodes, so up and right is better. Lines are 95% intervals."
     )
     return Picture(
-        "Risk against return", figure, caption + " The right panel is a close-up." * (len(views) > 1)
+        "Risk against return", wide, caption + " The second panel is a close-up." * (len(views) > 1), narrow
     )
 
 

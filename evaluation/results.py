@@ -123,12 +123,19 @@ class Results:
             "score": percent_of_way_to(scale["score"]),
             "gain_captured": percent_of_way_to(scale["gain_captured"]),
             "versus_best": None if lead is None else {"mean": float(lead.mean()), "ci95": interval(lead)},
-            "ledger": _means([e.ledger for e in played]),
-            "metrics": _means([e.metrics for e in played]),
-            # The median leaves out a process's first solve, which loads the libraries.
-            "seconds_per_episode": float(np.median([e.seconds for e in played])),
-            "plans": _plans(played),
+            **details(played),
         }
+
+
+def details(played: Sequence[Episode]) -> dict[str, Any]:
+    """What episodes say of a policy beside its profits."""
+    return {
+        "ledger": _means([e.ledger for e in played]),
+        "metrics": _means([e.metrics for e in played]),
+        # The median leaves out a process's first solve, which loads the libraries.
+        "seconds_per_episode": float(np.median([e.seconds for e in played])),
+        "plans": _plans(played),
+    }
 
 
 def _means(rows: Sequence[dict[str, float]]) -> dict[str, float]:

@@ -2,9 +2,10 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from rich import box
 from rich.console import Console
@@ -12,6 +13,21 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 _METRIC_TITLES = {"unmet_kwh": "unmet kWh", "unbacked_kwh": "unbacked kW·h"}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A figure with its interval, which a page sets below it."""
+
+    value: str
+    bounds: str = ""
+
+    @classmethod
+    def of(cls, value: float, bounds: Sequence[float] | None, sign: str = "-") -> Self:
+        return cls(number(value, sign), ", ".join(number(bound, sign) for bound in bounds or ()))
+
+    def __str__(self) -> str:
+        return f"{self.value} [{self.bounds}]" if self.bounds else self.value
 
 
 @dataclass(frozen=True)
@@ -23,6 +39,8 @@ class Table:
     notes: Sequence[str] = field(default_factory=tuple)
     text_columns: Sequence[int] = (0,)
     """These are aligned left and may wrap."""
+    folded: bool = False
+    """Whether a page shows only its title until asked."""
 
     @property
     def cells(self) -> list[list[str]]:
@@ -59,6 +77,19 @@ def as_text(table: Table) -> str:
     ).rstrip()
 
 
+def as_markdown(table: Table) -> str:
+    def safe(text: str) -> str:
+        # An underscore within a word is no markup, nor is a bracket without a link's target.
+        return re.sub(r"[\\`*<>|$&~]|\](?=[(\[])|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(text.split()))
+
+    def line(cells: Sequence[str]) -> str:
+        return "| " + " | ".join(map(safe, cells)) + " |"
+
+    sides = "".join("---|" if k in table.text_columns else "--:|" for k in range(len(table.header)))
+    lines = [f"### {safe(table.title)}", "", line(table.header), f"|{sides}", *map(line, table.cells)]
+    return "\n".join([*lines, "", *map(safe, table.notes), ""])
+
+
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     def safe(cell: Any) -> Any:
         # A spreadsheet would run text that starts like a formula.
@@ -66,7 +97,7 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
 
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerows([list(rows[0]), *([safe(cell) for cell in row.values()] for row in rows)])
+    writer.writerows([*map(list, rows[:1]), *([safe(cell) for cell in row.values()] for row in rows)])
     return buffer.getvalue()
 
 
@@ -77,28 +108,26 @@ def ranked(summary: Mapping[str, Any]) -> list[tuple[str, dict[str, Any]]]:
 def ranking(summary: Mapping[str, Any]) -> Table:
     """The main table of an evaluation."""
 
-    def span(bounds: Sequence[float], sign: str = "-") -> str:
-        return f"[{number(bounds[0], sign)}, {number(bounds[1], sign)}]" if summary["episodes"] > 1 else ""
+    def estimate(figure: Mapping[str, Any], sign: str = "-") -> Estimate:
+        return Estimate.of(figure["mean"], figure["ci95"] if summary["episodes"] > 1 else None, sign)
 
     best, policies = summary["best_optimiser"], ranked(summary)
     metrics = [key for key in _METRIC_TITLES if key in policies[0][1]["metrics"]]
     rows, notes = [], []
     for name, p in policies:
         lead = p["versus_best"]
-        versus = (
-            None if lead is None or name == best else f"{number(lead['mean'], '+')} {span(lead['ci95'], '+')}"
-        )
+        versus = None if lead is None or name == best else estimate(lead, "+")
         score = None if p["score"] is None else f"{p['score']:.1f}"
         figures = [round(p["metrics"][key], 3) for key in metrics]
-        rows.append(
-            [name, p["mean"], span(p["ci95"]), versus, p["cvar95"], score, *figures, p["seconds_per_episode"]]
-        )
+        rows.append([name, estimate(p), versus, score, p["cvar95"], *figures, p["seconds_per_episode"]])
         if p["kind"] == "agent" and p["gain_captured"] is not None:
             notes.append(f"{name} captures {p['gain_captured']:.1f}% of {best}'s gain over rule.")
         if p["plans"] and (proven := p["plans"]["statuses"].get("optimal", 0)) < summary["episodes"]:
             bound = p["plans"]["bound"]
             limit = "there is no proven bound" if bound is None else f"their bounds average {number(bound)}"
             notes.append(f"{name}: {proven} of {summary['episodes']} plans are proven optimal; {limit}.")
+    if summary["episodes"] > 1:
+        notes.append("Brackets hold 95% intervals.")
     if summary["oracle_mean"] is not None:
         notes.append("Score is 0 at rule's mean and 100 at oracle's.")
     split = summary["settings"].get("split")
@@ -106,14 +135,20 @@ def ranking(summary: Mapping[str, Any]) -> Table:
         f" in {summary['currency']}" if summary["currency"] else ""
     )
     title += f", {summary['episodes']} {f'{split} ' if split not in (None, 'all') else ''}episodes"
-    header = ["policy", "mean", "95% interval", f"paired vs {best or 'best'}", "CVaR 95%", "score"]
+    header = ["policy", "mean", f"paired vs {best or 'best'}", "score", "CVaR 95%"]
     return Table(title, [*header, *(_METRIC_TITLES[key] for key in metrics), "s/episode"], rows, notes)
 
 
 def ledger(summary: Mapping[str, Any]) -> Table:
     policies = ranked(summary)
-    rows = [[name, *p["ledger"].values(), p["mean"]] for name, p in policies]
-    return Table("Mean ledger", ["policy", *policies[0][1]["ledger"], "profit"], rows)
+    parts = list(policies[0][1]["ledger"])
+    empty = [part for part in parts if all(number(p["ledger"][part]) == "0" for _, p in policies)]
+    shown = [part for part in parts if part not in empty]
+    rows = [[name, *(p["ledger"][part] for part in shown), p["mean"]] for name, p in policies]
+    notes = [f"Zero for every policy: {', '.join(empty).replace('_', ' ')}."] if empty else []
+    return Table(
+        "Mean ledger", ["policy", *(part.replace("_", " ") for part in shown), "profit"], rows, notes
+    )
 
 
 def plans(summary: Mapping[str, Any]) -> Table:

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -7,28 +8,79 @@ from evgym.cli.evaluate import Policies, present
 from evgym.cli.train import resumable
 from evgym.errors import InputError
 from evgym.files import claim_folder, fresh_folder
-from evgym.settings import parse_assignments
+from evgym.registry import find_task
 
 
 @o.with_settings
 def command(
     settings: dict[str, Any],
-    env: o.Env = "regulation",
-    algo: o.Algo = None,
+    env: Annotated[
+        str,
+        typer.Argument(metavar="ENV", help="An environment (see `evgym list`), or all for the leaderboard."),
+    ] = "regulation",
+    algo: Annotated[str | None, typer.Option(help="ppo, sac or td3. By default ppo; with all, each.")] = None,
     steps: o.Steps = None,
     hyper: o.Hyper = None,
+    imitate: o.Imitate = None,
+    correct: o.Correct = None,
+    risk: o.Risk = None,
     policies: Policies = None,
     episodes: o.Episodes = None,
     seed: Annotated[
-        int | None, typer.Option(help="The training seed and the first episode's; 0 by default.")
+        int | None, typer.Option(help="The first training seed and the first episode's; 0 by default.")
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="Train this many runs. With one ENV, this makes a leaderboard of it.")
+    ] = None,
+    tasks: Annotated[
+        list[str] | None, typer.Option("--task", metavar="ENV", help="With all: only this task; repeatable.")
+    ] = None,
+    world: Annotated[
+        str | None, typer.Option(help="The results' name on a leaderboard; by default the price file's.")
     ] = None,
     jobs: o.Jobs = -1,
+    backend: o.Backend = "local",
     out: o.Out = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the run in --out. A leaderboard always goes on.")
+    ] = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Train an agent, score it beside every baseline on held-out days, and write a report."""
+    """Train agents, score them beside every baseline on held-out days, and write a report."""
+    whole = env.lower() == "all"
+    if tasks and not whole:
+        raise InputError("--task picks from the leaderboard's suite. Use it with `evgym benchmark all`.")
+    if resume and overwrite:
+        raise InputError("--resume goes on with a run, and --overwrite replaces it. Give only one.")
+    if whole or seeds is not None:
+        from evgym.evaluation.leaderboard.suite import Request
+        from evgym.training.hyperparameters import ALGORITHMS
+
+        algo = algo if whole else algo or "ppo"
+        method = o.learning(None, None, imitate, correct, risk)
+        request = Request(
+            tasks=(tasks or ()) if whole else [env],
+            settings=settings,
+            world=world,
+            algo=algo,
+            steps=steps,
+            hyperparameters={
+                name: o.learning(name, hyper)["hyperparameters"]
+                for name in ([algo.lower()] if algo else ALGORITHMS)
+            },
+            method={key: method[key] for key in ("imitate", "correct", "risk") if method[key] is not None},
+            baselines=policies or (),
+            seeds=seeds,
+            episodes=episodes,
+            seed=seed,
+        )
+        out = out or Path("runs", "leaderboard" if whole else f"{find_task(env).name}-seeds")
+        _leaderboard(request, out, json, workers=jobs, backend=backend, overwrite=overwrite)
+        return
+    if world is not None:
+        raise InputError("--world names a leaderboard's results. Use it with all, or with --seeds.")
+
     from evgym.baselines.policy import baselines_of
     from evgym.evaluation.entrants import enter
     from evgym.evaluation.runner import evaluate, prepare
@@ -39,23 +91,50 @@ def command(
         earlier = read_run(out)
         settings, algo = earlier["settings"] | settings, algo or earlier["algo"]
         seed = earlier["seed"] if seed is None else seed
-    algo, seed = algo or "ppo", seed or 0
+    algo, seed = (algo or "ppo").lower(), seed or 0
 
     # Whatever can be refused is refused before the training.
-    simulation, _ = prepare(env, settings, episodes, seed, jobs)
+    simulation, _ = prepare(env, settings, episodes, seed, jobs, backend)
     rivals = {name: name for name in policies or baselines_of(simulation.task)}
     for name in rivals:
         enter(name, simulation)
     if out is None and resume:
         raise InputError("There is nothing to resume without a run folder. Give it as --out.")
+    training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}
+    training |= o.learning(algo, hyper, imitate, correct, risk)
+    training |= {"steps": steps, "seed": seed, "resume": resume, "overwrite": overwrite}
     if out is not None and out.exists() and not resume:
         claim_folder(out, overwrite, ", go on with --resume")
     out = out or fresh_folder(simulation.task.name)
 
-    training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}
-    training |= {"algo": algo, "steps": steps, "seed": seed, "resume": resume, "overwrite": overwrite}
+    scoring: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
     with resumable(f"evgym benchmark {env}", out):
-        agent = train(env, out=out, hyperparameters=parse_assignments(hyper or []), progress=True, **training)
-        entrants = {algo: agent, **rivals}
-        results = evaluate(env, entrants, episodes=episodes, seed=seed, jobs=jobs, progress=True, **settings)
+        agent = train(env, out=out, progress=True, **training)
+        results = evaluate(env, {algo: agent, **rivals}, progress=True, **scoring, **settings)
     present(results, out, json)
+
+
+def _leaderboard(request: Any, out: Path, json: bool, **how: Any) -> None:
+    from evgym.evaluation.leaderboard import board, tables
+    from evgym.evaluation.leaderboard.runner import run_suite
+    from evgym.evaluation.tables import as_text
+
+    try:
+        found, failed = run_suite(request, out, progress=True, **how)
+    except KeyboardInterrupt:
+        again = "without --overwrite " if how["overwrite"] else ""
+        o.tell(
+            f"\nInterrupted. What has finished is kept in {out}, and the same command {again}goes on from there."
+        )
+        raise typer.Exit(130) from None
+    if json:
+        o.print_json(found)
+    else:
+        alone = sum(len(world["tasks"]) for world in found["worlds"].values()) == 1
+        print("\n\n".join(map(as_text, tables.every_table(found) if alone else tables.summaries(found))))
+    o.tell(f"\nReport: {out / board.REPORT}")
+    if failed:
+        o.tell(
+            f"error: {', '.join(failed)} failed. All that finished is kept, and the same command tries the rest."
+        )
+        raise typer.Exit(1)

@@ -1,0 +1,78 @@
+"""A leaderboard's folder: each task's scores under WORLD/TASK, and the files that gather them all."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from evgym.errors import InputError, notice
+from evgym.evaluation.leaderboard import figures, tables
+from evgym.evaluation.leaderboard.suite import load_suite
+from evgym.evaluation.tables import as_csv, as_markdown
+from evgym.files import claim_folder, write_atomically
+
+FORMAT = 1
+BUILT_IN = "built-in"
+BOARD, REPORT, _SCORES = "leaderboard.json", "report.html", "scores.json"
+
+
+def claim(out: Path, overwrite: bool) -> None:
+    """A folder that holds a leaderboard is gone on with. The file is there from the start, to mark it as one."""
+    if not (out / BOARD).is_file():
+        write_atomically(claim_folder(out, overwrite) / BOARD, _as_json({"format": FORMAT, "worlds": {}}))
+    elif (found := _read(out / BOARD).get("format")) not in (None, FORMAT):
+        raise InputError(f"{out} has format {found}, and this evgym writes {FORMAT}. Choose another --out.")
+
+
+def place_of(out: Path, world: str, task: str) -> Path:
+    return out / (re.sub(r"[^\w-]+", "-", world.lower()).strip("-")[:80] or "prices") / task
+
+
+def file_scores(place: Path, scores: Mapping[str, Any]) -> None:
+    write_atomically(place / _SCORES, _as_json({"format": FORMAT, **scores}))
+
+
+def gather(out: Path) -> dict[str, Any]:
+    """As leaderboard.json holds it: the built-in world first, and the tasks in the suite's order."""
+    found, order = [], {name: k for k, name in enumerate(load_suite().tasks)}
+    for file in sorted(out.glob(f"*/*/{_SCORES}")):
+        if (scores := _read(file)).pop("format", None) == FORMAT:
+            found.append(scores)
+        else:
+            notice(f"{file} is damaged and is left out. Run that task again.")
+    worlds: dict[str, Any] = {}
+    for scores in sorted(found, key=lambda s: (s["real"], s["world"], order.get(s["task"], len(order)))):
+        world = worlds.setdefault(scores["world"], {"tasks": {}, "failed": {}})
+        if "errors" in scores:
+            world["failed"][scores["task"]] = scores["errors"]
+        else:
+            world["tasks"][scores["task"]] = scores
+    for world in worlds.values():
+        world["overall"] = figures.overall(world["tasks"])
+    return {"format": FORMAT, "worlds": worlds}
+
+
+def publish(out: Path) -> dict[str, Any]:
+    from evgym.evaluation.leaderboard.report import headline, report
+    from evgym.evaluation.page import png
+
+    board = gather(out)
+    write_atomically(out / BOARD, _as_json(board))
+    write_atomically(out / "leaderboard.csv", as_csv(tables.rows(board)))
+    write_atomically(out / "leaderboard.md", "\n".join(map(as_markdown, tables.every_table(board))))
+    write_atomically(out / "leaderboard.png", png(headline(board)))
+    write_atomically(out / REPORT, report(board))
+    return board
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, indent=1) + "\n"
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}

@@ -1,0 +1,86 @@
+"""What a worker does for the leaderboard. It writes nothing that lasts: all comes back in the outcome.
+
+So a worker may be on another machine, and one that outlives a killed command harms nothing. A training
+run that is cut off starts over, and an interruption therefore changes no profit.
+"""
+
+import tempfile
+import time
+import traceback
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from evgym.envs.vector import VectorEnv
+from evgym.errors import InputError, SolverError
+from evgym.evaluation.entrants import Entrant
+from evgym.evaluation.episodes import Episode, environment, play_one
+from evgym.evaluation.leaderboard.entries import VALIDATION_SEED
+from evgym.registry import Task
+from evgym.training import Agent, train
+from evgym.training.parcel import Parcel
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    parcel: Parcel
+    seeds: list[int]
+    """Of the episodes to play."""
+    entrant: Entrant | None
+    """None for an agent that has yet to be trained."""
+    training: dict[str, Any] = field(default_factory=dict)
+    """An agent's arguments of `train`."""
+    training_keys: tuple[str, ...] = ()
+    """Those of the parcel's settings that it is trained and validated with."""
+    validation_episodes: int = 0
+
+
+@dataclass
+class Outcome:
+    """As far as the job got."""
+
+    index: int
+    files: dict[str, bytes] = field(default_factory=dict)
+    """A finished run folder's."""
+    validation_profit: float | None = None
+    episodes: list[Episode] = field(default_factory=list)
+    error: str | None = None
+
+
+def do(index: int, job: Job) -> Outcome:
+    outcome = Outcome(index)
+    try:
+        settings, entrant = job.parcel.unpack(), job.entrant
+        own = {key: settings[key] for key in job.training_keys}
+        if entrant is None:
+            agent, outcome.files = _train(job.task, job.training | own)
+            entrant = Entrant("agent", agent)
+        if job.validation_episodes:
+            outcome.validation_profit = _validate(job.task, own, entrant.source, job.validation_episodes)
+        env = environment(job.task.name, settings, entrant)
+        for seed in job.seeds:
+            # CPU time, since the other workers take their turns on the same cores.
+            outcome.episodes.append(play_one(env, entrant, seed, clock=time.process_time))
+    except (InputError, SolverError) as error:
+        outcome.error = str(error)
+    except Exception:
+        outcome.error = traceback.format_exc().strip()
+    return outcome
+
+
+def _train(task: Task, arguments: dict[str, Any]) -> tuple[Agent, dict[str, bytes]]:
+    with tempfile.TemporaryDirectory(prefix="evgym-") as scratch:
+        agent = train(task.name, out=scratch, **arguments)
+        paths = [path for path in Path(scratch).rglob("*") if path.is_file()]
+        return agent, {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+
+
+def _validate(task: Task, settings: dict[str, Any], agent: Agent, count: int) -> float:
+    """The mean profit. A run's own figure will not do: runs differ in their episodes and attitude to risk."""
+    arguments: dict[str, Any] = settings | task.with_split("validation")
+    envs = VectorEnv(task.name, count, **arguments)
+    agent, (observations, _) = agent.bind(envs), envs.reset(seed=VALIDATION_SEED)
+    for _ in range(envs.simulation.steps):
+        observations = envs.step(agent.predict(observations)[0])[0]
+    return float(envs.simulation.earned.mean())

@@ -1,0 +1,146 @@
+"""Working through the suite in one pool of workers, and filing each task's scores as it ends."""
+
+import re
+import shutil
+import sys
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import evgym
+from evgym.errors import InputError, SolverError, notice
+from evgym.evaluation.leaderboard import board, figures, jobs, tables
+from evgym.evaluation.leaderboard.entries import Entry, entries_for
+from evgym.evaluation.leaderboard.players import Player, players_of
+from evgym.evaluation.leaderboard.suite import Request, load_suite
+from evgym.evaluation.runner import check_counts
+from evgym.parallel import spread
+from evgym.progress import progress_bar
+from evgym.settings import plain
+from evgym.training.parcel import Parcel
+
+
+def run_suite(
+    request: Request,
+    out: Path,
+    *,
+    workers: int = 1,
+    backend: str = "local",
+    overwrite: bool = False,
+    progress: bool = False,
+) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Do what `out` lacks of the request. Gives the whole folder's leaderboard, and the failed tasks' errors.
+
+    `overwrite` throws away what is kept of the request's own tasks, and of no others.
+    """
+    check_counts(None, request.seed or 0, workers, backend)
+    suite, world = load_suite(), _world_name(request)
+    entries = entries_for(suite, request)
+    board.claim(out, overwrite)
+    contests = []
+    for entry in entries:
+        place = board.place_of(out, world, entry.task.name)
+        if overwrite:
+            shutil.rmtree(place, ignore_errors=True)
+        heading = {"world": world, "real": request.real, "task": entry.task.name, "suite": suite.version}
+        contests.append(_Contest(entry, place, heading, players_of(entry, place)))
+    try:
+        _work(contests, workers, backend, progress)
+    except _WorkerDied:
+        notice("A worker died, so the tasks go on one at a time.")
+        for contest in contests:
+            try:
+                _work([contest], workers, backend, progress)
+            except _WorkerDied as death:
+                contest.errors.append(str(death))
+                contest.finish()
+    return board.publish(out), {c.entry.task.name: c.errors for c in contests if c.errors}
+
+
+def _world_name(request: Request) -> str:
+    if request.world is not None:
+        if not re.search(r"[^\W_]", request.world):
+            raise InputError(f"world={request.world!r} is not allowed: it should hold a letter or a digit.")
+        return request.world
+    prices = request.settings.get("prices")
+    if prices is None:
+        return board.BUILT_IN
+    return Path(str(prices[0] if isinstance(prices, list) and prices else prices)).resolve().stem
+
+
+class _WorkerDied(Exception):
+    pass
+
+
+@dataclass
+class _Contest:
+    """One task in one world."""
+
+    entry: Entry
+    place: Path
+    heading: dict[str, Any]
+    players: list[Player]
+    errors: list[str] = field(default_factory=list)
+    finished: bool = False
+
+    def finish(self) -> str:
+        """File the scores, and say how it went. Without all its policies a task has none: they could flatter."""
+        self.finished = True
+        scores = self.heading | ({"errors": self.errors} if self.errors else self._scores())
+        board.file_scores(self.place, scores)
+        return tables.verdict(scores)
+
+    def _scores(self) -> dict[str, Any]:
+        entry, played = self.entry, {}
+        for name in (*entry.agents, *entry.baselines):
+            agent = name in entry.agents
+            about = {"kind": "agent", **plain(entry.agents[name])} if agent else {}
+            runs = [player.run() for player in self.players if player.name == name]
+            played[name] = (about or {"kind": entry.baselines[name].kind}) | {"runs": runs}
+        days = [self.players[0].episodes[seed].day for seed in entry.episode_seeds]
+        return {
+            "env": entry.task.id,
+            "version": evgym.__version__,
+            "departures": entry.departures,
+            "settings": plain(entry.settings),
+            "data": entry.simulation.hashes,
+            "currency": entry.simulation.currency,
+            "training_seeds": entry.training_seeds,
+            "validation_episodes": entry.validation_episodes,
+            "seeds": entry.episode_seeds,
+            "days": days,
+            **figures.task_figures(played, days, entry.heavy),
+        }
+
+
+def _work(contests: list[_Contest], workers: int, backend: str, progress: bool) -> None:
+    """One queue for all tasks, so that no worker waits for a task's last job."""
+    queue: list[tuple[_Contest, Player, jobs.Job]] = []
+    for contest in (contest for contest in contests if not contest.finished):
+        contest.errors.clear()
+        parcel = Parcel.pack(contest.entry.settings, contest.entry.simulation)
+        own = [(contest, player, job) for player in contest.players for job in player.jobs(parcel)]
+        queue += own
+        if not own:
+            contest.finish()
+    if not queue:
+        return
+    left = Counter(contest.place for contest, _, _ in queue)
+    calls = [(index, job) for index, (_, _, job) in enumerate(queue)]
+    with progress_bar("benchmarking", len(queue), "job", progress) as bar:
+        try:
+            for outcome in spread(jobs.do, calls, jobs=workers, backend=backend, ordered=False):
+                contest, player, _ = queue[outcome.index]
+                player.keep(outcome)
+                if outcome.error and (error := f"{player}: {outcome.error}") not in contest.errors:
+                    contest.errors.append(error)
+                left[contest.place] -= 1
+                bar.set_postfix_str(contest.entry.task.name, refresh=False)
+                bar.update()
+                if left[contest.place] == 0:
+                    verdict = contest.finish()
+                    if progress:
+                        bar.write(verdict, file=sys.stderr)
+        except SolverError as death:
+            raise _WorkerDied(str(death)) from death
