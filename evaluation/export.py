@@ -1,0 +1,217 @@
+"""A policy's episodes as a Minari data set, for offline learning."""
+
+import contextlib
+import math
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+import evgym
+from evgym.envs.simulation import Simulation, build
+from evgym.envs.single import SingleEnv
+from evgym.errors import InputError, needs_extra, notice
+from evgym.evaluation.entrants import Entrant, enter
+from evgym.evaluation.runner import check_counts, default_episodes
+from evgym.parallel import spread
+from evgym.progress import progress_bar
+from evgym.registry import Task, find_task
+from evgym.settings import FILE_SETTINGS, plain
+
+# Evaluations play small seeds, and a task without dates has nothing else to hold its test episodes out.
+_FIRST_SEED = 2**32
+_LARGEST_CHUNK = 50
+
+
+def export_dataset(
+    env: str,
+    policy: Any,
+    *,
+    dataset_id: str | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Any:
+    """Play the episodes with seeds `seed`, `seed + 1`, … and return them as a saved `minari.MinariDataset`.
+
+    `env` is an id or a short name, and `policy` anything that `evaluate` takes. Episodes come from the `train`
+    split unless `settings` say otherwise, and by default from seeds that no evaluation uses. `dataset_id` is
+    evgym/ENV/POLICY-v0 by default. `out` is the folder that holds data sets, by default Minari's own.
+    """
+    minari = needs_extra("minari", "minari")
+    needs_extra("h5py", "minari")
+    seed = _FIRST_SEED if seed is None else seed
+    check_counts(episodes, seed, jobs)
+    task = find_task(env)
+    settings = _portable(settings)
+    simulation = build(task.name, settings)
+    seeds = range(seed, seed + (episodes or default_episodes(simulation)))
+    if seeds.stop > 2**63:
+        raise InputError(f"seed={seed} is too large for a data set. Keep the seeds below 2**63.")
+    entrant, name = enter(policy, simulation), _name_of(policy)
+    if other := {key: v for key, v in entrant.scored_with.items() if getattr(simulation.settings, key) != v}:
+        wish = " ".join(f"--set {key}={value}" for key, value in other.items())
+        notice(f"{name} may earn less here than in an evaluation, which plays it with {wish}.")
+
+    dataset_id = _checked_id(dataset_id or f"evgym/{task.name}/{_slug(policy, name)}-v0")
+    root = Path(minari.storage.get_dataset_path() if out is None else out).absolute()
+    with _staged(root, dataset_id, overwrite) as folder:
+        storage = minari.dataset.minari_storage.MinariStorage.new(
+            folder, *simulation.spaces(), env_spec=_spec(task, settings)
+        )
+        held_out = task.evaluated_with | settings | task.with_split("test")
+        storage.update_metadata(
+            {
+                "dataset_id": dataset_id,
+                "minari_version": minari.__version__,
+                "algorithm_name": name,
+                "description": f"The policy {name} in {task.id}. {task.summary}.",
+                "eval_env_spec": _spec(task, held_out).to_json(),
+                "evgym": {"version": evgym.__version__, "data": simulation.hashes},
+            }
+        )
+        size = min(math.ceil(len(seeds) / 10), _LARGEST_CHUNK)
+        calls = ((seeds[k : k + size],) for k in range(0, len(seeds), size))
+        with progress_bar("exporting", len(seeds), "episode", progress) as bar:
+            for chunk in spread(partial(_record, task.name, settings, entrant), calls, jobs=jobs):
+                first = storage.total_episodes
+                storage.update_episodes(minari.data_collector.EpisodeBuffer(**steps) for steps, _ in chunk)
+                storage.update_episode_metadata(
+                    [facts for _, facts in chunk], range(first, first + len(chunk))
+                )
+                bar.update(len(chunk))
+    return minari.MinariDataset(root / dataset_id / "data")
+
+
+def _record(
+    task: str, settings: Mapping[str, Any], entrant: Entrant, seeds: Sequence[int]
+) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    env = SingleEnv(task, **settings)
+    return [_record_one(env, entrant, seed) for seed in seeds]
+
+
+def _record_one(env: SingleEnv, entrant: Entrant, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An episode as the arguments of Minari's buffer, and as its metadata."""
+    simulation = env.simulation
+    act, _ = entrant.seat(env)
+    observation, start = env.reset(seed=seed)
+    observations, actions, rewards = [observation.copy()], [], []
+    # Minari gives infos a first row for the reset, as it does observations.
+    ledger, metrics = [simulation.ledger[0].copy()], [simulation.metrics[0].copy()]
+    for _ in range(simulation.steps):
+        # What is stored is what is played, so that a replay is exact.
+        action = simulation.checked(act(observation), (simulation.action_size,))[0].astype(np.float32)
+        observation, reward, *_ = env.step(action)
+        observations.append(observation.copy())
+        actions.append(action)
+        rewards.append(reward)
+        ledger.append(simulation.ledger[0].copy())
+        metrics.append(simulation.metrics[0].copy())
+    steps = {
+        "seed": seed,
+        "observations": np.array(observations),
+        "actions": np.array(actions),
+        "rewards": np.array(rewards),
+        "terminations": np.arange(1, simulation.steps + 1) == simulation.steps,
+        "truncations": np.zeros(simulation.steps, dtype=bool),
+        "infos": _infos(simulation, np.array(ledger), np.array(metrics)),
+    }
+    return steps, start | {"profit": float(np.sum(ledger)), "rewards_sum": sum(rewards)}
+
+
+def _infos(simulation: Simulation, ledger: np.ndarray, metrics: np.ndarray) -> dict[str, Any]:
+    parts = dict(zip(simulation.ledger_names, ledger.T, strict=True))
+    figures = dict(zip(simulation.metric_names, metrics.T, strict=True))
+    return figures | {"profit": ledger.sum(axis=1), "ledger": parts}
+
+
+def _spec(task: Task, settings: Mapping[str, Any]) -> EnvSpec:
+    spec = gym.spec(task.id)
+    return replace(spec, kwargs=spec.kwargs | dict(settings))
+
+
+def _portable(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as JSON, which make the same environment from any folder."""
+
+    def located(key: str, source: Any) -> Any:
+        if isinstance(source, list | tuple | Iterator):
+            return [located(key, part) for part in source]
+        if not isinstance(source, str | os.PathLike | None):
+            raise InputError(
+                f"A data set cannot recover {key} that are given as a {type(source).__name__}. "
+                "Save them as a file, and give its path."
+            )
+        if not source or (key == "network" and not os.path.exists(source)):  # It may be a built-in name.
+            return source
+        return os.path.abspath(os.path.expanduser(source))
+
+    return plain({key: located(key, v) if key in FILE_SETTINGS else v for key, v in settings.items()})
+
+
+def _name_of(policy: Any) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
+    return getattr(policy, "__name__", type(policy).__name__.lower())
+
+
+def _slug(policy: Any, name: str) -> str:
+    if isinstance(policy, str | os.PathLike) and os.path.isdir(policy):
+        name = Path(policy).resolve().name
+    return re.sub(r"\W+", "-", name).strip("-") or "policy"
+
+
+def _checked_id(dataset_id: str) -> str:
+    from minari.dataset.minari_dataset import parse_dataset_id
+
+    try:
+        parse_dataset_id(dataset_id)
+    except (ValueError, TypeError):  # The second is for a missing version.
+        raise InputError(
+            f"{dataset_id!r} is not a Minari id. Give NAME-vN or NAMESPACE/NAME-vN, such as evgym/mine-v0."
+        ) from None
+    return dataset_id
+
+
+@contextlib.contextmanager
+def _staged(root: Path, dataset_id: str, overwrite: bool) -> Iterator[Path]:
+    """A hidden folder to write into, which becomes the data set only once it is whole."""
+    from minari.namespace import NAMESPACE_METADATA_FILENAME
+
+    target = root / dataset_id / "data"
+    if target.exists() and not (target / "metadata.json").is_file():
+        raise InputError(f"{target} is there, and is not a Minari data set. Choose another --id or --out.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{dataset_id} is already in {root}. Choose another --id, or pass --overwrite.")
+    with _writing(root):
+        root.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".evgym-", dir=root)
+    with scratch:
+        yield Path(scratch.name, "new")
+        with _writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            for namespace in Path(dataset_id).parents[:-1]:
+                if not (marker := root / namespace / NAMESPACE_METADATA_FILENAME).exists():
+                    marker.write_text("{}")
+            if overwrite and target.exists():
+                target.rename(Path(scratch.name, "old"))
+            Path(scratch.name, "new").rename(target)
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
