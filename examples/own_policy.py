@@ -1,4 +1,4 @@
-"""A plain Gymnasium loop with a simple policy, then its score beside an optimiser."""
+"""A plain Gymnasium loop with your own policy, then its score beside an optimiser."""
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +12,7 @@ def policy(observation: np.ndarray) -> np.ndarray:
     return np.array([-1, -1, room - 0.05 if cheaper_hours_left < 1.5 else -1, -1], dtype=np.float32)
 
 
-env = gym.make("evgym/Regulation-v0")
+env = gym.make("evgym/Regulation-v0", split="test")
 observation, info = env.reset(seed=0)
 profit, terminated = 0.0, False
 while not terminated:
@@ -20,4 +20,9 @@ while not terminated:
     profit += info["profit"]
 print(f"One day's profit: {profit:.2f}")
 
-print(evaluate("regulation", ["deterministic", policy], episodes=10))
+results = evaluate("regulation", ["rule", "deterministic", policy], episodes=30)
+print(results)
+
+# The evaluation's first episode is the one played above.
+assert np.isclose(results["policy"]["profits"][0], profit)
+assert results["policy"]["mean"] > results["rule"]["mean"]
