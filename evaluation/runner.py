@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from evgym.baselines.policy import find_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError, notice
 from evgym.evaluation.entrants import Entrant, enter
@@ -15,7 +16,7 @@ from evgym.evaluation.episodes import Episode, play
 from evgym.evaluation.results import Results
 from evgym.parallel import check_workers, count_workers, spread
 from evgym.progress import progress_bar
-from evgym.registry import find_task
+from evgym.registry import Task, find_task
 from evgym.training.parcel import Parcel
 
 _ANCHORS = ("rule", "oracle")
@@ -55,10 +56,13 @@ def evaluate(
             "so the intervals understate the uncertainty of prices."
         )
 
-    size = math.ceil(len(seeds) / max(_CHUNKS, count_workers(jobs, backend)))
+    workers = count_workers(jobs, backend)
+    size = math.ceil(len(seeds) / max(_CHUNKS, workers))
     work = [(name, seeds[k : k + size]) for k in range(0, len(seeds), size) for name in entrants]
     player = partial(play, simulation.task.name, Parcel.pack(settings, simulation), seed)
-    sent = {name: _loaded(entrant) if backend == "ray" else entrant for name, entrant in entrants.items()}
+    sent = entrants
+    if backend == "ray":
+        sent = {name: _for_cluster(e, simulation.task, len(work) < workers) for name, e in entrants.items()}
     outcomes = spread(player, [(sent[name], chunk) for name, chunk in work], jobs=jobs, backend=backend)
     played: dict[str, list[Episode]] = {name: [] for name in entrants}
     with progress_bar("evaluating", len(seeds) * len(entrants), "episode", progress) as bar:
@@ -119,7 +123,11 @@ def _entrants(
     return {name: enter(policy, simulation) for name, policy in policies.items()}
 
 
-def _loaded(entrant: Entrant) -> Entrant:
-    """With the policy itself in place of `module:name`, which another machine could not import."""
-    named = entrant.kind == "agent" and isinstance(entrant.source, str)
-    return replace(entrant, source=pkgutil.resolve_name(entrant.source)) if named else entrant
+def _for_cluster(entrant: Entrant, task: Task, cores_to_spare: bool) -> Entrant:
+    if entrant.kind == "agent":
+        # Another machine could not import `module:name`, so the policy itself goes.
+        named = isinstance(entrant.source, str)
+        return replace(entrant, source=pkgutil.resolve_name(entrant.source)) if named else entrant
+    if cores_to_spare and "backend" in find_baseline(task, entrant.source).options_class.model_fields:
+        return replace(entrant, options={"backend": "ray"} | entrant.options)
+    return entrant

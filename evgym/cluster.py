@@ -1,8 +1,10 @@
-"""The Ray backend of `evgym.parallel`. Ray loads only when it is used."""
+"""The Ray backend of `evgym.parallel`. It joins a cluster and never starts one. Ray loads only when it is used."""
 
+import itertools
 import logging
 import os
 import pickle
+import socket
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -11,50 +13,76 @@ from types import ModuleType
 from typing import Any
 
 import evgym
-from evgym.errors import InputError, SolverError, needs_extra
+from evgym.errors import InputError, SolverError, needs_extra, notice
 
 _RETRIES = 3
+# Each wait costs time in proportion to the calls that are out.
+_MOST_OUT = 1000
+_PATIENCE_SECONDS = 10.0
+
+
+def check() -> None:
+    if not needs_extra("ray", "ray").is_initialized():
+        _answering_address()
+
+
+def _answering_address() -> str:
+    """Left to itself, Ray would start a cluster where none is named, and retry a wrong address for minutes."""
+    remedy = "Set it to the HOST:PORT that `ray start --head` printed"
+    if not (address := os.environ.get("RAY_ADDRESS")):
+        raise InputError(
+            f"The ray backend needs a running cluster, and RAY_ADDRESS is not set. {remedy}, "
+            "or use the local backend."
+        )
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
+        raise InputError(f"RAY_ADDRESS={address} is not allowed. {remedy}.")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _PATIENCE_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"No Ray cluster answers at RAY_ADDRESS={address}: {error}. {remedy}.") from None
+    return address
 
 
 def connect() -> ModuleType:
     """Ray, on the cluster of an earlier `ray.init`, or else on that at RAY_ADDRESS."""
     ray = needs_extra("ray", "ray")
-    if ray.is_initialized():
-        return ray
-    if (address := os.environ.get("RAY_ADDRESS") or "local") == "local":
-        raise InputError("The ray backend needs a running cluster. Set RAY_ADDRESS to its head's HOST:PORT.")
-    try:
-        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
-    except (ConnectionError, ValueError, RuntimeError) as error:
-        raise InputError(f"Cannot join the Ray cluster at RAY_ADDRESS={address}: {error}") from None
+    if not ray.is_initialized():
+        address = _answering_address()
+        try:
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
+            cause = " ".join(str(error.__cause__ or error).split()).rstrip(".")
+            raise InputError(
+                f"Cannot join the Ray cluster at {address}: {cause}. Run evgym on one of its machines, "
+                "with the same Python, Ray and token."
+            ) from None
     return ray
 
 
 def count_cores() -> int:
-    return max(int(connect().cluster_resources().get("CPU", 0)), 1)
+    return int(connect().cluster_resources().get("CPU", 0))
 
 
-def spread(
-    function: Callable[..., Any], calls: Iterable[tuple[Any, ...]], jobs: int, ordered: bool
-) -> Iterator[Any]:
+def spread(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]], ordered: bool) -> Iterator[Any]:
     """However this ends, by an error or by Ctrl-C too, no call is left running."""
-    waiting = enumerate(_pickled([function, *calls]), start=-1)
-    _, pickled_function = next(waiting)
+    pickled_function, *pickled_calls = _pickled([function, *calls])
     ray = connect()
-    shared = ray.put(pickled_function)
+    shared, waiting = ray.put(pickled_function), enumerate(pickled_calls)
     task = ray.remote(num_cpus=1, max_retries=_RETRIES)(_run)
     running: dict[Any, int] = {}
     finished: dict[int, Any] = {}
     given = 0
     try:
-        while True:
-            for index, call in waiting:
+        while given < len(pickled_calls):
+            for index, call in itertools.islice(waiting, _MOST_OUT - len(running)):
                 running[task.remote(evgym.__version__, shared, call)] = index
-            if not running:
-                return
-            (ready,), _ = ray.wait(list(running))
-            result, index = _outcome(ray, ready), running.pop(ready)
-            finished[index if ordered else given] = result
+            ready, _ = ray.wait(list(running), timeout=_PATIENCE_SECONDS)
+            if not ready and count_cores() == 0:
+                notice("The Ray cluster has no cores. The work waits for a machine to join it.")
+            for reference in ready:
+                index = running.pop(reference)
+                finished[index if ordered else given] = _outcome(ray, reference)
             while given in finished:
                 yield finished.pop(given)
                 given += 1
@@ -91,16 +119,16 @@ def _outcome(ray: ModuleType, reference: Any) -> Any:
     errors = ray.exceptions
     try:
         result, error = pickle.loads(ray.get(reference))
-    except (errors.WorkerCrashedError, errors.NodeDiedError, errors.OutOfMemoryError) as death:
-        raise SolverError(
-            f"A worker died on each of {_RETRIES + 1} tries at one piece of work, perhaps for lack of memory. "
-            "Give each machine fewer --num-cpus in `ray start`."
-        ) from death
     except errors.RayTaskError as failure:
         cause = str(failure.cause).strip().splitlines()[-1:]
         raise InputError(
             f"A machine of the cluster cannot run evgym: {''.join(cause)}. Install the same version on all."
         ) from failure
+    except errors.RayError as death:
+        raise SolverError(
+            f"The cluster lost one piece of work again and again ({type(death).__name__}), perhaps for lack of "
+            "memory. Give each machine fewer --num-cpus in `ray start`."
+        ) from death
     if error is not None:
         raise error
     return result
@@ -119,7 +147,7 @@ def _pickled(values: list[Any]) -> list[bytes]:
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"Your policy cannot be sent to the cluster: {error}. Make that object inside the function, "
-            "or install your module on every machine."
+            "or move your module out of this folder and install it on every machine."
         ) from None
     finally:
         for module in own:

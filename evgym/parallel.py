@@ -4,15 +4,17 @@ import logging
 import logging.handlers
 import os
 import queue
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal, TypeVar, get_args
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from evgym import cluster
-from evgym.errors import InputError, SolverError, needs_extra, notice, unknown
+from evgym.errors import InputError, SolverError, notice, unknown
 
 Backend = Literal["local", "ray"]
 _Result = TypeVar("_Result")
@@ -25,7 +27,7 @@ def check_workers(jobs: int, backend: str = "local") -> None:
     if backend not in get_args(Backend):
         raise unknown("backend", backend, get_args(Backend))
     if backend == "ray":
-        needs_extra("ray", "ray")
+        cluster.check()
 
 
 def count_workers(jobs: int, backend: str = "local") -> int:
@@ -43,16 +45,16 @@ def spread(
 ) -> Iterator[_Result]:
     """`function(*call)` for each call, in order or else as they finish. Errors and notices reach the caller.
 
-    `jobs` is the number of processes on this machine, or -1 for one per core. A cluster that was joined is
-    used whole. There a call finds none of the caller's files, and runs again if its worker dies.
+    `jobs` is the number of processes on this machine, or -1 for one per core. A cluster is used
+    whole. There a call finds none of the caller's files, and runs again if its worker dies.
     Bind what all calls share with `functools.partial`, and it travels once.
     """
     check_workers(jobs, backend)
     if backend == "ray":
-        return _told(cluster.spread(partial(_work, function, None), calls, jobs, ordered))
+        return _told(cluster.spread(partial(_work, function), calls, ordered))
     if joblib.effective_n_jobs(jobs) == 1:
         return (function(*call) for call in calls)
-    return _told(_on_cores(partial(_work, function, os.getcwd()), calls, jobs, ordered))
+    return _told(_on_cores(partial(_work_here, function, os.getcwd(), os.getpid()), calls, jobs, ordered))
 
 
 def _on_cores(
@@ -67,10 +69,29 @@ def _on_cores(
         raise SolverError("A worker process died, perhaps for lack of memory. Try fewer --jobs.") from error
 
 
-def _work(function: Callable[..., _Result], folder: str | None, *call: Any) -> tuple[_Result, list[str]]:
-    """A call in a worker: its result, and the notices that it gave."""
-    if folder is not None:
+def _work_here(
+    function: Callable[..., _Result], folder: str, caller: int, *call: Any
+) -> tuple[_Result, list[str]]:
+    if os.getppid() == caller:  # Within a worker, joblib uses threads instead.
         os.chdir(folder)  # Workers are reused, and the caller may have moved since they started.
+        _end_with(caller)
+    return _work(function, *call)
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """Or the workers of a killed command would go on writing into the folders that the next one resumes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(function: Callable[..., _Result], *call: Any) -> tuple[_Result, list[str]]:
+    """A call in a worker: its result, and the notices that it gave."""
     records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
     log, listener = logging.getLogger("evgym"), logging.handlers.QueueHandler(records)
     log.addHandler(listener)

@@ -71,7 +71,7 @@ class _Run:
         self.finished = started and self._is_finished(simulation)
         self.parcel = Parcel.pack(self.settings, simulation)
         if not started and path.exists():
-            claim_folder(path, given["overwrite"], ", go on with --resume")
+            claim_folder(path, given["overwrite"], "" if given["resume"] else ", go on with --resume")
 
     def _is_finished(self, simulation: Simulation) -> bool:
         """And plainly the run that is asked for. In any doubt `train` decides: it goes on, or refuses."""

@@ -18,7 +18,7 @@ from evgym.baselines.price_maker.problem import Problem, Strategy
 from evgym.baselines.price_maker.search import Effort, Search
 from evgym.baselines.solver import solve
 from evgym.markets.program import LEAN_SEARCH
-from evgym.parallel import spread
+from evgym.parallel import check_workers, spread
 from evgym.progress import progress_bar
 
 # HiGHS solves no mixed-integer QP, so d²/2 is drawn through these distances, in units of the variable's scale.
@@ -34,6 +34,7 @@ def solve_by_hedging(
     progress: bool = False,
     backend: str = "local",
 ) -> tuple[Strategy, Plan]:
+    check_workers(jobs, backend)
     search = Search(problem, effort)
     search.consider(search.best.award_mw)
     scenarios = [problem.only([index]) for index in range(len(problem.probability))]
