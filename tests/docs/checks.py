@@ -29,6 +29,8 @@ def faults(page: Path) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(prose(page), start=1):
         if line.lstrip().startswith(("```", "~~~")):
             yield number, "This fence is not closed, or not made of three backticks."
+        for name, rest in re.findall(r"`evgym ([a-z]+)\b([^`]*)`", line):
+            yield from _caught(number, _check_mention, name, re.findall(r"(?<![\w-])--[a-z-]+", rest))
         for target in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`]*`", "", line)):
             yield from _caught(number, _check_link, page, target)
 
@@ -54,7 +56,7 @@ def _check_block(block: Block) -> None:
         raise Fault(f"Label this fence as one of {', '.join(LANGUAGES)}.")
     if block.language == "toml":
         tomllib.loads(block.text)
-    if "ray.init(" in block.to_run() and "kept_private()" not in block.text:
+    if "ray.init(" in block.to_run():
         raise Fault("A plain ray.init contacts other hosts. Mark this `# long`.")
     if block.long:
         imports = [
@@ -105,12 +107,21 @@ def _check_pip(requirements: list[str]) -> None:
 
 
 @cache
-def _commands() -> dict[str, Any]:
+def _command(name: str) -> Any:
     import typer.main
 
     from evgym.cli import application
 
-    return typer.main.get_command(application()).commands
+    if (command := typer.main.get_command(application()).commands.get(name)) is None:
+        raise Fault(f"evgym has no command {name}.")
+    return command
+
+
+def _check_mention(name: str, options: list[str]) -> None:
+    """A command in running text may be incomplete, but its options must exist."""
+    known = {flag for option in _command(name).params for flag in (*option.opts, *option.secondary_opts)}
+    if unknown := set(options) - known - {"--help"}:
+        raise Fault(f"evgym {name} has no option {', '.join(sorted(unknown))}.")
 
 
 def _check_evgym(arguments: list[str]) -> None:
@@ -120,9 +131,7 @@ def _check_evgym(arguments: list[str]) -> None:
     from evgym.settings import parse_assignments
 
     name, *rest = arguments
-    if name not in _commands():
-        raise Fault(f"evgym has no command {name}.")
-    given = _commands()[name].make_context(name, rest).params
+    given = _command(name).make_context(name, rest).params
     if (env := given.get("env")) is None or (name, env) == ("benchmark", "all"):
         return
     task = find_task(env)
