@@ -192,6 +192,9 @@ def _staged(root: Path, dataset_id: str, overwrite: bool) -> Iterator[Path]:
     target = root / dataset_id / "data"
     if target.exists() and not (target / "metadata.json").is_file():
         raise InputError(f"{target} is there, and is not a Minari data set. Choose another --id or --out.")
+    for namespace in Path(dataset_id).parents[:-1]:
+        if (root / namespace / "data/metadata.json").is_file():
+            raise InputError(f"{namespace} is a data set, and Minari would not find another inside it.")
     if target.exists() and not overwrite:
         raise InputError(f"{dataset_id} is already in {root}. Choose another --id, or pass --overwrite.")
     with _writing(root):

@@ -145,6 +145,7 @@ def test_only_a_whole_data_set_replaces_another_and_only_if_asked(capsys, root):
     assert "--overwrite" in run(capsys, *COMMAND, "--policy", "rule", "--episodes", 2, code=2).err
     with pytest.raises(InputError, match="NaN"):
         export_dataset("regulation", lambda _: [np.nan] * 4, dataset_id=RULE, overwrite=True, **SMALL)
+    assert "inside it" in run(capsys, *COMMAND, "--policy", "rule", "--id", f"{RULE}/b-v0", code=2).err
     assert minari.load_dataset(RULE).total_episodes == 1
     run(capsys, *COMMAND, "--policy", "rule", "--episodes", 2, "--overwrite")
     assert minari.load_dataset(RULE).total_episodes == 2
