@@ -1,11 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PLAIN_PIP := .venv-plain/bin/python -m pip install --quiet --no-compile --constraint .venv-plain/constraints.txt
+SOURCES := $(shell find evgym baselines training evaluation -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test lint package install
+.PHONY: demo test lint docs examples cluster rllib package install plain
 
 demo: install
-	$(BIN)/evgym benchmark
+	$(BIN)/evgym benchmark $(OPTIONS)
 
 # Numba's cache misses a change to a kernel in another file, so a changed source empties it.
 test: install
@@ -22,6 +24,25 @@ lint: install
 	cd build/stage && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p evgym
 	cd build/stage && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
+# PAGES=docs/data.md runs one page.
+docs: install
+	$(BIN)/python tests/docs/run.py $(PAGES)
+
+examples: install
+	mkdir -p runs/examples
+	cd runs/examples && for example in $(filter-out %/with_rllib.py,$(wildcard examples/*.py)); do \
+		echo "$$example" && ../../$(BIN)/python "../../$$example" || exit; done
+
+# These tests start Ray. Where there can be no network namespace, they skip and say why.
+cluster: install
+	if tests/support/loopback_only true; then tests/support/loopback_only $(BIN)/pytest --quiet tests/cluster; \
+		else $(BIN)/pytest --quiet -rs tests/cluster; fi
+
+# RLlib pins an older Gymnasium, so it stays out of .venv.
+rllib: plain
+	$(PLAIN_PIP) "ray[rllib]"
+	OMP_NUM_THREADS=1 tests/support/loopback_only .venv-plain/bin/python examples/with_rllib.py
+
 package: install
 	rm -rf build dist
 	$(BIN)/python -m build --wheel
@@ -33,4 +54,15 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(PIP) torch==2.13.0
 	$(PIP) --editable ".[dev]"
+	touch $@
+
+# What a user installs: a copy, with the declared dependencies and no extras until `make rllib`.
+plain: .venv-plain/installed
+
+.venv-plain/installed: pyproject.toml constraints.txt $(SOURCES)
+	$(PYTHON) -m venv .venv-plain
+	grep -v '^gymnasium==' constraints.txt > .venv-plain/constraints.txt
+	rm -rf build
+	$(PLAIN_PIP) torch==2.13.0
+	$(PLAIN_PIP) .
 	touch $@
