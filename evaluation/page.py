@@ -36,7 +36,8 @@ def png(figure: Figure, dpi: int = 150) -> bytes:
 
 def literal(text: str, longest: int = 32) -> str:
     """A user's text as a label. Matplotlib would read what lies between dollar signs as a formula."""
-    return (text if len(text) <= longest else "…" + text[1 - longest :]).replace("$", r"\$")
+    half = longest // 2
+    return (text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}").replace("$", r"\$")
 
 
 def page(title: str, sections: Sequence[Table | Picture], facts: Mapping[str, str], lead: str = "") -> str:

@@ -1,5 +1,6 @@
 """Means, interquartile means and their bootstrap intervals. Every draw is seeded, so no figure varies."""
 
+import functools
 import math
 import zlib
 from collections.abc import Sequence
@@ -39,7 +40,8 @@ def middle_95(draws: Floats) -> list[float]:
     return np.quantile(draws, [0.025, 0.975]).tolist()
 
 
-def widening(count: float, groups: int = 1) -> float:
+@functools.cache
+def _widening(count: float, groups: int = 1) -> float:
     """What stretches a bootstrap of `count` values in each of `groups` to the width of Student's interval.
 
     Without it, a 95% interval from three values covers three times in four.
@@ -67,7 +69,7 @@ class Bootstrap:
         chosen = order[(starts + np.arange(self.block)).reshape(draws, -1)[:, :count] % count]
         cells = chosen + count * np.arange(draws)[:, None]
         self._weights = np.bincount(cells.ravel(), minlength=draws * count).reshape(draws, count) / count
-        self._widening = widening(count / self.block)
+        self._widening = _widening(count / self.block)
 
     def draws(self, profits: ArrayLike, name: str = "") -> Floats:
         """Of the IQM over runs of the mean over episodes, for `profits[run, episode]`.
@@ -82,7 +84,7 @@ class Bootstrap:
             len(means), size=(len(self._weights), len(means))
         )
         episodes, runs = iqm(self._weights @ profits.T) - centre, iqm(means[picks]) - centre
-        return centre + self._widening * episodes + widening(len(means)) * runs
+        return centre + self._widening * episodes + _widening(len(means)) * runs
 
 
 def stratified_iqm(scores: ArrayLike, draws: int = _DRAWS) -> tuple[float, list[float]]:
@@ -93,4 +95,4 @@ def stratified_iqm(scores: ArrayLike, draws: int = _DRAWS) -> tuple[float, list[
     drawn = iqm(scores[np.arange(tasks)[:, None], picks].reshape(draws, -1))
     centre = float(iqm(scores.ravel()))
     # Only the tasks in the middle half move the IQM, so only they lend it degrees of freedom.
-    return centre, middle_95(centre + widening(runs, math.ceil(tasks / 2)) * (drawn - centre))
+    return centre, middle_95(centre + _widening(runs, math.ceil(tasks / 2)) * (drawn - centre))

@@ -105,6 +105,11 @@ def ranked(summary: Mapping[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     return sorted(summary["policies"].items(), key=lambda item: -item[1]["mean"])
 
 
+def paired_with(best: str | None) -> str:
+    """A column's title. The optimiser's own row, which is blank there, shows its options."""
+    return f"paired vs {(best or 'best').partition(':')[0]}"
+
+
 def ranking(summary: Mapping[str, Any]) -> Table:
     """The main table of an evaluation."""
 
@@ -135,7 +140,7 @@ def ranking(summary: Mapping[str, Any]) -> Table:
         f" in {summary['currency']}" if summary["currency"] else ""
     )
     title += f", {summary['episodes']} {f'{split} ' if split not in (None, 'all') else ''}episodes"
-    header = ["policy", "mean", f"paired vs {best or 'best'}", "score", "CVaR 95%"]
+    header = ["policy", "mean", paired_with(best), "score", "CVaR 95%"]
     return Table(title, [*header, *(_METRIC_TITLES[key] for key in metrics), "s/episode"], rows, notes)
 
 

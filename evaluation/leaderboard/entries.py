@@ -7,6 +7,7 @@ from typing import Any
 from evgym.baselines.policy import parse_baseline
 from evgym.data.options import DataSettings
 from evgym.envs.simulation import Simulation, build
+from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice
 from evgym.evaluation.entrants import Entrant, enter
 from evgym.evaluation.leaderboard import pins
@@ -34,6 +35,7 @@ class Entry:
     """With every hyperparameter spelt out."""
     baselines: dict[str, Entrant]
     heavy: tuple[str, ...]
+    split: str
     training_seeds: list[int]
     episode_seeds: list[int]
     departures: list[str]
@@ -60,7 +62,8 @@ def entries_for(suite: Suite, request: Request) -> list[Entry]:
     for task in tasks:
         if request.real and "prices" not in _fields(task):
             raise InputError(f"{task.name} takes no prices. Choose from: {', '.join(suite.names(True))}.")
-    known = set().union(*map(_fields, tasks))
+    WorldSettings.parse({"split": request.split})
+    known = {"split"}.union(*map(_fields, tasks))
     tasks[0].load().settings_class.parse({k: v for k, v in request.settings.items() if k not in known})
     return [_entry(suite, request, task) for task in tasks]
 
@@ -82,7 +85,7 @@ def _entry(suite: Suite, request: Request, task: Task) -> Entry:
             f"{task.name}'s {count} episodes share the prices of {days} days, so its intervals are too narrow."
         )
     first = suite.first_episode_seed if request.seed is None else request.seed
-    if simulation.history is None and request.settings.get("split", "test") != "test":
+    if simulation.history is None and request.split != "test":
         # Without a history, it is the seeds that keep test episodes apart.
         first += VALIDATION_SEED
     seeds = _training_seeds(suite, request)
@@ -105,6 +108,7 @@ def _entry(suite: Suite, request: Request, task: Task) -> Entry:
         agents=agents,
         baselines={text: enter(text, simulation) for text in baselines},
         heavy=part.heavy,
+        split=request.split,
         training_seeds=seeds,
         episode_seeds=list(range(first, first + count)),
         departures=[text for text, differs in differences.items() if differs],

@@ -19,6 +19,7 @@ _METHOD = {
     "profit": "The interquartile mean, over training seeds, of the mean profit on the test episodes. "
     "Every policy plays the same episodes.",
     "% of gain": "0 at rule's profit, and 100 at that of the best optimiser that does not see the future.",
+    "over tasks": "The interquartile mean of the shares of all tasks' runs.",
     "brackets": "95% bootstrap intervals over episodes and training seeds. Differences are paired by episode.",
     "best agent": "Chosen on validation episodes. The best optimiser is chosen on the test episodes, "
     "which counts against the agent.",
@@ -33,13 +34,13 @@ def report(board: Mapping[str, Any]) -> str:
     sections: list[Any] = list(tables.every_table(board))
     lead = ""
     if shares:
-        span = " to ".join(dict.fromkeys(f"{share:.0f}%" for share in (min(shares), max(shares))))
+        span = " to ".join(dict.fromkeys(f"{share:.1f}%" for share in (min(shares), max(shares))))
         lead = f"The best agent captures {span} of the best optimiser's gain over rule"
         met = sum(share >= SHARE_TARGET for share in shares)
         lead += f", and at least {SHARE_TARGET:.0f}% on {met} of {len(shares)} tasks." if shares[1:] else "."
         caption = (
-            "Lines are 95% intervals. The agent that did best on validation is filled in, and the figures "
-            "are its own. An arrow marks a share beyond the axis."
+            "Lines are 95% intervals, and the dashes mark the target. The agent that did best on validation is "
+            "filled in, and the figures are its own. An arrow marks a share beyond the axis."
         )
         sections.insert(
             0, Picture("Agents against optimisers", headline(board), caption, headline(board, NARROW))
@@ -54,12 +55,14 @@ def headline(board: Mapping[str, Any], width: float = WIDE) -> Figure:
         name: list(world["tasks"].values()) for name, world in board["worlds"].items() if world["tasks"]
     }
     tasks, narrow = [scores for own in worlds.values() for scores in own], width < WIDE
-    figure = new_figure(width, 0.95 + 0.35 * len(worlds) + 0.4 * len(tasks))
+    figure = new_figure(width, 0.95 + 0.45 * len(worlds) + 0.4 * len(tasks))
     if not tasks:
         return figure
     agents = [(name, p) for s in tasks for name, p in s["policies"].items() if p["kind"] == "agent"]
     names = dict.fromkeys(name for name, _ in agents)
-    styles = {name: {"color": _COLOURS[k % 5], "marker": _MARKERS[k % 5]} for k, name in enumerate(names)}
+    styles: dict[str, Any] = {
+        name: {"color": _COLOURS[k % 5], "marker": _MARKERS[k % 5]} for k, name in enumerate(names)
+    }
     chosen = [scores["policies"][scores["best_agent"]]["gain_captured"] for scores in tasks]
     limits = _limits([share["value"] for share in chosen if share])
 
@@ -70,14 +73,14 @@ def headline(board: Mapping[str, Any], width: float = WIDE) -> Figure:
         axis.set(xlim=limits, ylim=(len(own) - 0.5, -0.5))
         axis.set_yticks(range(len(own)), [tables.title_of(scores) for scores in own])
         axis.set_title(
-            literal(tables.world_title(world), 20), loc="left", fontsize=size + 1, fontweight="bold"
+            literal(tables.world_title(world), 20), loc="left", pad=16, fontsize=size + 1, fontweight="bold"
         )
-        axis.tick_params(length=0, labelsize=size)
+        axis.tick_params(length=0, pad=7, labelsize=size)
         axis.spines[:].set_visible(False)
         axis.grid(axis="x", alpha=0.25)
         axis.axvline(100, color="0.15", linewidth=1)
         axis.axvline(SHARE_TARGET, color=_GREY, linewidth=0.8, linestyle=(0, (3, 3)))
-        columns = {"share": 38} if narrow else {"share": 44, "speed-up": 102}
+        columns = {"share": 44} if narrow else {"share": 52, "speed-up": 110}
         for name, offset in columns.items():
             _beside(axis, name, offset, -0.5, va="bottom", color=_GREY, fontsize=size - 1)
         for row, scores in enumerate(own):
@@ -86,7 +89,7 @@ def headline(board: Mapping[str, Any], width: float = WIDE) -> Figure:
             )
             _shares(axis, row, scores, styles)
             best = scores["policies"][scores["best_agent"]]
-            share = "–" if best["gain_captured"] is None else f"{best['gain_captured']['value']:.0f}%"
+            share = "–" if best["gain_captured"] is None else f"{best['gain_captured']['value']:.1f}%"
             _beside(axis, share, columns["share"], row, va="center", fontsize=size, fontweight="bold")
             if not narrow:
                 speedup = tables.times(best["speedup"]) or "–"
@@ -97,6 +100,9 @@ def headline(board: Mapping[str, Any], width: float = WIDE) -> Figure:
         else "% of the best optimiser's gain over rule, with 95% intervals"
     )
     axes[-1].set_xlabel(what, fontsize=size)
+    if not narrow:
+        for x, text, side in ((SHARE_TARGET, "target ", "right"), (100, " best optimiser", "left")):
+            axes[0].text(x, -0.55, text, ha=side, va="bottom", color=_GREY, fontsize=size - 1)
     marks = [Line2D([], [], linestyle="", label=literal(name), **style) for name, style in styles.items()]
     if len(styles) > 1 and not narrow:
         label = "hollow: not the best on validation"
@@ -124,11 +130,15 @@ def _shares(axis: Axes, row: int, scores: Mapping[str, Any], styles: Mapping[str
         line = {"color": colour, "linewidth": 2 if best else 1, "alpha": 0.9 if best else 0.5}
         axis.plot(share["ci95"] or (low, high), [y, y], solid_capstyle="butt", **line)
         marker = "<" if value < low else ">" if value > high else styles[name]["marker"]
-        face = {"mfc": colour if best else "white", "ms": 6.5 if best else 5}
+        face: dict[str, Any] = {"mfc": colour if best else "white", "ms": 6.5 if best else 5}
         axis.plot(min(max(value, low), high), y, marker, color=colour, clip_on=False, zorder=4, **face)
 
 
 def _beside(axis: Axes, text: str, offset: float, row: float, **style: Any) -> None:
     """In a column that ends `offset` points to the right of the panel."""
-    place = {"xycoords": ("axes fraction", "data"), "xytext": (offset, 0), "textcoords": "offset points"}
+    place: dict[str, Any] = {
+        "xycoords": ("axes fraction", "data"),
+        "xytext": (offset, 0),
+        "textcoords": "offset points",
+    }
     axis.annotate(text, (1, row), ha="right", annotation_clip=False, **place | style)

@@ -104,6 +104,7 @@ class _Contest:
             "version": evgym.__version__,
             "departures": entry.departures,
             "settings": plain(entry.settings),
+            "split": entry.split,
             "data": entry.simulation.hashes,
             "currency": entry.simulation.currency,
             "training_seeds": entry.training_seeds,

@@ -76,6 +76,10 @@ class Request:
     """The first training seed, and the first episode's."""
 
     @property
+    def split(self) -> str:
+        return self.settings.get("split", "test")
+
+    @property
     def real(self) -> bool:
         return self.settings.get("prices") is not None
 

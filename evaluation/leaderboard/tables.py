@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from evgym.evaluation.leaderboard.figures import SHARE_TARGET, SPEED_TARGET
-from evgym.evaluation.tables import Estimate, Table, number
+from evgym.evaluation.tables import Estimate, Table, number, paired_with
 
 _Scores = Mapping[str, Any]
 _ESTIMATES = ("iqm", "gain_captured", "versus_best")
@@ -51,7 +51,7 @@ def verdict(scores: _Scores) -> str:
         return f"{scores['task']} failed. " + "\n".join(scores["errors"])
     agents = {name: p for name, p in scores["policies"].items() if p["kind"] == "agent"}
     if agents[scores["best_agent"]]["gain_captured"] is None:
-        return f"{scores['task']}: no optimiser gains over rule."
+        return f"{scores['task']}: done. No optimiser that was played gains over rule."
     shares = ", ".join(f"{name} {p['gain_captured']['value']:.1f}%" for name, p in agents.items())
     return f"{scores['task']}: {shares} of {scores['best_optimiser']}'s gain over rule."
 
@@ -64,29 +64,41 @@ def summary(name: str, world: _Scores) -> Table:
         row = [
             title_of(scores),
             _share(agent["gain_captured"]),
+            times(agent["speedup"]),
             scores["best_agent"],
-            scores["best_optimiser"],
         ]
-        cells.append([*row, _money(agent["versus_best"], "+"), times(agent["speedup"]), _training(agent)])
-    header = ["task", "% of gain", "agent", "optimiser", "paired difference", "speed-up", "training s"]
-    notes = [*_target_notes(tasks), *_departure_notes(tasks)]
+        cells.append([*row, scores["best_optimiser"], _money(agent["versus_best"], "+"), _training(agent)])
+    currency = "".join(f", {name}" for name in sorted({scores["currency"] for scores in tasks}) if name)
+    header = [
+        "task",
+        "% of gain",
+        "speed-up",
+        "agent",
+        "optimiser",
+        f"paired difference{currency}",
+        "training s",
+    ]
+    notes = list(_target_notes(tasks))
     if overall := world["overall"]:
         shares = "; ".join(f"{agent} {_share(figure)}" for agent, figure in overall["agents"].items())
-        notes.append(f"Interquartile mean of all runs' shares over {len(overall['tasks'])} tasks: {shares}.")
+        notes.append(
+            f"Over {len(overall['tasks'])} tasks, with intervals for training seeds alone: {shares}."
+        )
     notes += [f"{task} failed: {errors[0].splitlines()[-1]}" for task, errors in world["failed"].items()]
-    return Table(f"{world_title(name)}: the best agent on each task", header, cells, notes, (0, 2, 3))
+    title = f"{world_title(name)}: the best agent on each task"
+    return Table(title, header, cells, [*notes, *_departure_notes(tasks)], (0, 3, 4))
 
 
 def _target_notes(tasks: list[_Scores]) -> Iterator[str]:
     claims = {
-        "share": f"The agent captures at least {SHARE_TARGET:.0f}% of the gain on {{}} tasks",
+        "share": f"The agent captures at least {SHARE_TARGET:.0f}% of the gain on {{}}",
         "speed": f"It decides at least {SPEED_TARGET:.0f}× faster than a MILP or scenario program on {{}}",
     }
     for target, claim in claims.items():
         met = {title_of(s): s["targets"][target] for s in tasks if s["targets"][target] is not None}
         if met:
             missed = ", ".join(title for title, fine in met.items() if not fine)
-            yield claim.format(f"{sum(met.values())} of {len(met)}") + (
+            yield claim.format(f"{sum(met.values())} of {len(met)} task{'s' * (len(met) > 1)}") + (
                 f"; not on {missed}." if missed else "."
             )
     if any(s["targets"]["beats"] is not None for s in tasks):
@@ -97,12 +109,9 @@ def _target_notes(tasks: list[_Scores]) -> Iterator[str]:
 def _departure_notes(tasks: list[_Scores]) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for scores in tasks:
-        departures = "; ".join(scores["departures"])
-        text = (
-            f"Not suite {scores['suite']}, but with {departures}"
-            if departures
-            else f"Suite {scores['suite']}"
-        )
+        text = f"This is suite {scores['suite']}"
+        if scores["departures"]:
+            text = f"This departs from suite {scores['suite']}: {'; '.join(scores['departures'])}"
         alike.setdefault(text, []).append(title_of(scores))
     for text, titles in alike.items():
         yield f"{text}." if len(alike) == 1 else f"{text} ({', '.join(titles)})."
@@ -110,7 +119,8 @@ def _departure_notes(tasks: list[_Scores]) -> Iterator[str]:
 
 def ranking(scores: _Scores) -> Table:
     """Every policy of one task."""
-    best, count, cells, notes = scores["best_optimiser"], len(scores["seeds"]), [], []
+    best, count, cells = scores["best_optimiser"], len(scores["seeds"]), []
+    notes: list[str] = []
     policies = sorted(scores["policies"].items(), key=lambda item: -item[1]["iqm"]["value"])
     for name, p in policies:
         # The two ends of the scale have no interval.
@@ -121,12 +131,12 @@ def ranking(scores: _Scores) -> Table:
         cells.append([name, _money(p["iqm"]), share, lead, p["cvar95"], milliseconds, _training(p)])
         notes += _policy_notes(name, p, count)
     days = sorted(day for day in scores["days"] if day is not None)
-    split = scores["settings"].get("split", "test")
-    opening = f"Profit per episode in {scores['currency'] or 'money'}, on {count} {split} episodes"
+    unit = f" in {scores['currency']}" if scores["currency"] else ""
+    opening = f"Profit per episode{unit}, on {count} {scores['split']} episodes"
     opening += f" from {days[0]} to {days[-1]}." if days and scores["real"] else "."
     if len(scores["training_seeds"]) == 1:
         notes.append("With one training seed, the intervals leave out the luck of training.")
-    header = ["policy", "profit", "% of gain", f"paired vs {best or 'best'}", "CVaR 95%", "ms/episode"]
+    header = ["policy", "profit", "% of gain", paired_with(best), "CVaR 95%", "ms/episode"]
     title = f"{title_of(scores)}, {scores['world']}"
     return Table(title, [*header, "training s"], cells, [" ".join([opening, *notes])], folded=True)
 

@@ -102,7 +102,7 @@ def test_every_file_tells_the_same_and_owns_up_to_departures(finished):
     for name in ("leaderboard.md", "report.html"):
         text = (finished / name).read_text()
         assert f"{ppo['iqm']['value']:.2f}" in text
-        assert "Not suite 1, but with training seeds 0, 1; 3 episodes" in text
+        assert "departs from suite 1: training seeds 0, 1; 3 episodes" in text
     assert (finished / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -214,6 +214,7 @@ def test_prices_are_a_second_world_whose_name_stays_text(finished, out, tmp_path
         ("all --hyper clip_range=0.1", "Unknown sac hyperparameter"),
         ("all --algo dqn", "Unknown algorithm"),
         ("all --imitate nobody", "Unknown regulation policy"),
+        ("all --task tariff --set split=tset", "split='tset'"),
         ("all --episodes 1", "2 or more"),
         ("all --world ..", "a letter or a digit"),
         ("all --backend dask", "Unknown backend"),

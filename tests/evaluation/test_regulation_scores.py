@@ -9,7 +9,7 @@ from small_worlds import ENV, SMALL
 
 from evgym import InputError
 from evgym.baselines import make_policy
-from evgym.evaluation import evaluate
+from evgym.evaluation import evaluate, tables
 from evgym.evaluation.statistics import interval
 
 WORLD = SMALL | {"vehicles": 8}
@@ -46,6 +46,12 @@ def test_the_figures_follow_from_the_profits(results):
     assert found["versus_best"]["ci95"] == interval(profits["idle"] - profits[best])
     assert found["cvar95"] == pytest.approx(profits["idle"].min())
     assert sum(found["ledger"].values()) == pytest.approx(found["mean"])
+
+
+def test_the_ledger_names_its_empty_parts_and_gives_them_no_column(results):
+    table = tables.ledger(results.to_dict())
+    assert (table.notes, "unmet" in table.header) == (["Zero for every policy: unmet."], False)
+    assert [sum(row[1:-1]) for row in table.rows] == pytest.approx([row[-1] for row in table.rows], abs=1e-6)
 
 
 def test_the_interval_is_near_the_normal_theorys():
