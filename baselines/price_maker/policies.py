@@ -23,6 +23,7 @@ from evgym.baselines.price_maker.whole import solve_whole
 from evgym.envs.price_maker import settlement as s
 from evgym.envs.price_maker.episode import Known
 from evgym.errors import notice
+from evgym.parallel import Backend
 from evgym.uncertainty.reduction import MAX_SCENARIOS
 
 # Beyond this many scenarios in the CVaR's tail, the whole MILP's relaxation alone takes minutes.
@@ -54,13 +55,15 @@ class BilevelOptions(CvarOptions):
     """Of progressive hedging."""
     jobs: int = 1
     """Processes for progressive hedging; -1 is one per core."""
+    backend: Backend = "local"
+    """With `ray`, progressive hedging runs on the cluster at RAY_ADDRESS."""
     progress: bool = True
     """Whether progressive hedging shows a progress bar."""
 
     @field_validator("jobs")
     @classmethod
     def _some(cls, jobs: int) -> int:
-        if jobs == 0:
+        if jobs < 1 and jobs != -1:
             raise ValueError("give 1 or more, or -1 for one per core.")
         return jobs
 
@@ -139,7 +142,7 @@ class Bilevel(PriceTaker):
         large = options.scenarios * (1 - options.alpha) > _LARGEST_WHOLE_TAIL
         if options.method == "hedging" or (options.method == "auto" and large):
             strategy, plan = solve_by_hedging(
-                problem, options.effort, options.iterations, options.jobs, options.progress
+                problem, options.effort, options.iterations, options.jobs, options.progress, options.backend
             )
         else:
             strategy, plan = solve_whole(problem, options.effort)
