@@ -134,8 +134,9 @@ def _train_away(index: int, arguments: dict[str, Any], parcel: Parcel, files: _F
     with tempfile.TemporaryDirectory() as scratch:
         for name, content in files.items():
             write_atomically(Path(scratch, name), content)
+        request: dict[str, Any] = arguments | parcel.unpack() | {"out": scratch}
         try:
-            train(**arguments | parcel.unpack() | {"out": scratch})
+            train(**request)
         except InputError as error:
             raise InputError(str(error).replace(scratch, str(Path(arguments["out"])))) from None
         return index, _read(Path(scratch), Path(scratch).rglob("*"))
