@@ -19,8 +19,9 @@ from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.offering import sides_and_limits
 from evgym.envs.v2g import actions
 from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Future, Known
+from evgym.envs.v2g.knowledge import Known
 from evgym.fleet.bidirectional import on_arrival
+from evgym.fleet.future import Future
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.tail import cvar
 
@@ -43,7 +44,7 @@ class Trader(Baseline):
     def act(self, known: Known) -> Floats:
         hour = known.step % HOURS
         if known.present is None:
-            action = actions.encode_offer(self.offers[hour], known.full_kw, known.forecast[hour, s.DAY_AHEAD])
+            action = known.action_for(self.offers[hour])
         else:
             power, kept = self.deliver(known)
             action = actions.encode_delivery(power, known.present.sold[hour, 0], known.full_kw, kept)

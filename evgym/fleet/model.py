@@ -10,14 +10,14 @@ from evgym.fleet.vehicles import Vehicles
 MODEL_VEHICLES = 16
 
 
-def model_fleets(population: Population) -> tuple[Vehicles, Floats]:
+def model_fleets(population: Population, count: int = MODEL_VEHICLES) -> tuple[Vehicles, Floats]:
     """For a weekday and a weekend day: a few vehicles that act like the average fleet, and its power by hour.
 
     Playing the agent's bids on them forecasts its real fleet's state without looking at it.
     """
     chosen, plugged_kw = [], []
     for weekend in (0, 1):
-        candidates = population.scenarios(400, MODEL_VEHICLES, weekend)
+        candidates = population.scenarios(400, count, weekend)
         cap, floor, ceiling = charging.envelope(candidates)
         arrived = np.cumsum(cap, axis=1) > 0
         curves = np.stack([cap, np.minimum(cap, ceiling), floor.clip(0), ceiling * arrived], 1).mean(axis=-1)

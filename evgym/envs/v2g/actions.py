@@ -1,4 +1,4 @@
-"""Actions as offers and deliveries, and back. Cubes and squares give small amounts most of the range."""
+"""Actions as limit prices, deliveries and Oligopoly's offers, and back. Cubes give small amounts most of the range."""
 
 import math
 
@@ -13,24 +13,45 @@ _LEAST_SPAN = 10.0
 
 
 @hot_kernel
-def decode_offer(action: Floats, full_kw: float, forecast: float, traded: Bools, record: Floats) -> None:
-    """Energy is `full_kw`·a³, and each reserve 2·`full_kw`·((a + 1)/2)².
+def _span(forecast: float) -> float:
+    return _LEAST_SPAN + abs(forecast)
 
-    The limit price grows stricter with a: none at −1, and the forecast at 1/2.
+
+@hot_kernel
+def decode_limit(action: float, forecast: float, usual_ask: float, record: Floats) -> None:
+    """The limit price of the record's energy grows stricter with the action, from none at −1.
+
+    At 0 a sale asks `usual_ask`, and a purchase pays about twice the forecast.
     """
+    stricter = _span(forecast) * math.tan(math.pi / 2 * action) if action > -1 else -math.inf
+    record[s.LIMIT] = usual_ask + stricter if record[s.ENERGY] > 0 else forecast + _span(forecast) - stricter
+
+
+def encode_limit(offer: Floats, forecast: float, usual_ask: float) -> float:
+    span, limit = _span(forecast), offer[s.LIMIT]
+    stricter = limit - usual_ask if offer[s.ENERGY] > 0 else forecast + span - limit
+    return 2 / math.pi * math.atan(stricter / span)
+
+
+@hot_kernel
+def encode_ask(ask: float, forecast: float, usual_ask: float) -> float:
+    """As `encode_limit`, for kernels: of a sale with a finite limit."""
+    return 2 / math.pi * math.atan((ask - usual_ask) / _span(forecast))
+
+
+@hot_kernel
+def decode_offer(action: Floats, full_kw: float, forecast: float, traded: Bools, record: Floats) -> None:
+    """Energy is `full_kw`·a³, its limit the forecast at 1/2, and each reserve 2·`full_kw`·((a + 1)/2)²."""
     record[s.ENERGY] = full_kw * action[0] ** 3
-    strictness = math.tan(math.pi / 2 * action[1]) - 1 if action[1] > -1 else -math.inf
-    side = 1.0 if record[s.ENERGY] > 0 else -1.0
-    record[s.LIMIT] = forecast + side * (_LEAST_SPAN + abs(forecast)) * strictness
+    decode_limit(action[1], forecast, forecast - _span(forecast), record)
     for k in range(2):
         record[s.SPIN + k] = full_kw * (action[2 + k] + 1) ** 2 / 2 if traded[k] else 0.0
 
 
 def encode_offer(offer: Floats, full_kw: float, forecast: float) -> Floats:
-    side = 1.0 if offer[s.ENERGY] > 0 else -1.0
-    strictness = side * (offer[s.LIMIT] - forecast) / (_LEAST_SPAN + abs(forecast))
+    limit = encode_limit(offer, forecast, forecast - _span(forecast))
     reserves = np.sqrt(2 * offer[s.SPIN : s.OFFER_SIZE].clip(0) / full_kw) - 1
-    return np.array([np.cbrt(offer[s.ENERGY] / full_kw), 2 / np.pi * np.arctan(strictness + 1), *reserves])
+    return np.array([np.cbrt(offer[s.ENERGY] / full_kw), limit, *reserves])
 
 
 @hot_kernel

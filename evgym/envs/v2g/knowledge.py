@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from evgym.arrays import Bools, Floats
-from evgym.envs.v2g.settlement import Terms
+from evgym.envs.v2g import offers
+from evgym.envs.v2g.settlement import DAY_AHEAD, Terms
 from evgym.fleet.bidirectional import Rules
 from evgym.fleet.source import Population
 from evgym.fleet.vehicles import Vehicles
@@ -38,6 +39,8 @@ class Known:
     """Spinning and non-spinning reserve."""
     full_kw: float
     """The power that an action of 1 stands for."""
+    model_range_kw: offers.Range
+    """While offering: the model fleet's, which an action is relative to."""
     forecast: Floats
     """[hour, price]"""
     past: Floats
@@ -46,9 +49,7 @@ class Known:
     weekend: int
     present: Present | None
 
-
-@dataclass(frozen=True)
-class Future:
-    market: Floats
-    """[hour, column]"""
-    vehicles: Vehicles
+    def action_for(self, offer: Floats) -> Floats:
+        """The action that makes this step's offer."""
+        forecast = self.forecast[self.step, DAY_AHEAD]
+        return offers.encode(offer, self.model_range_kw, self.full_kw, forecast, self.terms)

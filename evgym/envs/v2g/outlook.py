@@ -1,109 +1,58 @@
 """The observation. docs/v2g.md lists its entries."""
 
-import math
-
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, hot_kernel, kernel
+from evgym.arrays import Floats, Floats32, Ints, hot_kernel
 from evgym.envs.features import squash
+from evgym.envs.v2g import margins
 from evgym.envs.v2g import settlement as s
 from evgym.fleet import bidirectional as b
 from evgym.fleet import vehicles as v
+from evgym.fleet.source import Population
 from evgym.fleet.vehicles import HOURS
 
 # Where the observation's groups begin.
-_FLEET, _SOLD, _HOURLY, _PROFILES = 1, 6, 12, 30
-HOURLY_SIZE, PROFILE_COUNT = _PROFILES - _HOURLY, 2
-SIZE = _PROFILES + PROFILE_COUNT * HOURS
+_FLEET, _OFFERING, _DELIVERING, _SOLD, _HOURLY = 1, 3, 6, 9, 15
+SIZE = _HOURLY + margins.SIZE
 VEHICLE_SIZE = 4
 
+_SAMPLE = 2000
+# Spreads are shares of the price plus this, per MWh.
+_SPREAD_BASE = 20.0
 
-@kernel
-def _as_reserve(share: float) -> float:
-    return math.sqrt(2 * max(share, 0.0)) - 1
 
-
-@kernel
-def prepare(
-    prices: Floats,
-    plugged: Floats,
-    weekend: int,
-    terms: s.Terms,
-    round_trip: float,
-    hourly: Floats32,
-    profiles: Floats32,
-) -> float:
-    """What depends on day-ahead prices alone: `hourly[hour]` and `profiles[:, hour]`. Returns the price level.
-
-    `prices` is the forecast, and later the outcome. The level is the size of the margins that they offer.
-    `plugged` is the expected share of the fleet's full power by hour.
-    """
-    total, busy, mean, level = 1e-9, 0.0, 0.0, 1.0
-    for t in range(HOURS):
-        total += plugged[t]
-        busy = max(busy, 0.5 * plugged[t])
-        mean += plugged[t] * prices[t, s.DAY_AHEAD]
-    mean /= total
-    for t in range(HOURS):
-        margin = max(prices[t, s.SPIN_PRICE], prices[t, s.NON_SPIN_PRICE]) - terms.reserve_tariff_per_mwh
-        level += plugged[t] * (abs(prices[t, s.DAY_AHEAD] - mean) / 2 + 2 * max(margin, 0.0)) / total
-
-    later = later_price = later_margin = 0.0
-    cheapest = math.inf
-    for t in range(HOURS - 1, -1, -1):
-        row, price = hourly[t], prices[t, s.DAY_AHEAD]
-        row[0], row[1], row[2] = t / 12 - 1, math.sin(t * math.pi / 12), math.cos(t * math.pi / 12)
-        row[3], row[4], row[5] = weekend, plugged[t], plugged[t + 1] if t + 1 < HOURS else 0.0
-        row[6], row[7] = math.log(level / 10), squash((terms.charge_tariff_per_mwh - mean) / level)
-        cheaper = 0.0
-        for u in range(t + 1, HOURS):
-            cheaper += plugged[u] * (prices[u, s.DAY_AHEAD] < price)
-        row[8] = squash(cheaper)
-        row[9] = squash((price - later_price / later) / level) if later > 0 else 0.0
-        row[10] = squash(4 * (price - cheapest) / level) if cheapest < math.inf else -1.0
-        # What discharging now, and recharging in the cheapest hour to come, would earn.
-        recharge = (min(cheapest, max(price, mean)) - terms.charge_tariff_per_mwh) / round_trip
-        cycle = price - terms.discharge_tariff_per_mwh - recharge
-        row[11], row[12] = squash(cycle / level), cycle / (10 + abs(cycle))
-        for k in range(2):
-            row[13 + k] = squash(4 * (prices[t, s.SPIN_PRICE + k] - terms.reserve_tariff_per_mwh) / level)
-        lead = prices[t, s.SPIN_PRICE] - prices[t, s.NON_SPIN_PRICE]
-        margin = max(prices[t, s.SPIN_PRICE], prices[t, s.NON_SPIN_PRICE]) - terms.reserve_tariff_per_mwh
-        row[15], row[16] = lead / (1 + abs(lead)), margin / (0.5 + abs(margin))
-        row[17] = squash(4 * later_margin / later / level) if later > 0 else 0.0
-        profiles[0, t], profiles[1, t] = squash((price - mean) / level), squash(margin / level)
-
-        later, later_price = later + plugged[t], later_price + plugged[t] * price
-        later_margin += plugged[t] * max(margin, 0.0)
-        cheapest = min(cheapest, price) if plugged[t] >= busy else cheapest
-    return level
+def coming(population: Population) -> Floats:
+    """[weekend, hour, 2] per vehicle: the power that arrives within the hour, and the need yet to arrive."""
+    expected = np.empty((2, HOURS, 2))
+    for weekend in (0, 1):
+        fleet = population.scenarios(1, _SAMPLE, weekend).fleet[0]
+        wait = fleet[v.ARRIVAL] - np.arange(HOURS)[:, None]
+        due = (wait > 0) & (fleet[v.DEPARTURE] > fleet[v.ARRIVAL])
+        expected[weekend, :, 0] = (due * (1 - wait).clip(0)) @ fleet[v.MAX_KW] / _SAMPLE
+        expected[weekend, :, 1] = due @ fleet[v.NEED_KWH] / _SAMPLE
+    return expected
 
 
 @hot_kernel
-def _show_fleet(
-    fleet: Floats,
-    trips: Floats,
-    gained: Floats,
-    hour: int,
-    until: float,
-    rules: b.Rules,
-    max_kw: float,
-    scratch: Floats,
-    out: Floats32,
-) -> tuple[float, float]:
-    """Of vehicles that have arrived by `until`. Returns the most power and the need, over the full power."""
+def spread_scale(price: float) -> float:
+    """The size of the real-time spreads around a day-ahead price."""
+    return _SPREAD_BASE + abs(price)
+
+
+@hot_kernel
+def _seen(
+    fleet: Floats, trips: Floats, gained: Floats, hour: int, until: float, rules: b.Rules, scratch: Floats
+) -> tuple[float, float, float, float]:
+    """As `limits`, of vehicles that have arrived by `until`; and their need."""
     b.limits(fleet, trips, gained, hour, rules, scratch)
     lo = rest = hi = needed = 0.0
-    for i in range(fleet.shape[1]):
+    for i in range(len(gained)):
         here = 1.0 if (fleet[v.ARRIVAL, i] <= until) & (fleet[v.LEAVES, i] > hour) else 0.0
         lo += here * scratch[b.LO, i]
         rest += here * scratch[b.REST, i]
         hi += here * scratch[b.HI, i]
         needed += here * max(fleet[v.NEED_KWH, i] - gained[i], 0.0)
-    full_kw = max_kw * fleet.shape[1]
-    out[0], out[1], out[2] = -np.cbrt(hi / full_kw), -np.cbrt(rest / full_kw), -lo / full_kw
-    out[3], out[4] = _as_reserve((rest - lo) / full_kw), squash(needed / full_kw)
-    return -lo / full_kw, needed / full_kw
+    return lo, rest, hi, needed
 
 
 @hot_kernel
@@ -118,6 +67,19 @@ def _show_vehicles(fleet: Floats, gained: Floats, hour: int, scratch: Floats, ou
 
 
 @hot_kernel
+def _show_sold(
+    records: Floats, hour: int, most_kw: float, needed_kwh: float, full_kw: float, out: Floats32
+) -> None:
+    position, reserve = records[hour, s.POSITION], records[hour, s.SPIN] + records[hour, s.NON_SPIN]
+    bought = 0.0
+    for t in range(hour, HOURS):
+        bought -= records[t, s.POSITION]
+    out[0], out[1] = position / full_kw, reserve / full_kw
+    out[2] = np.cbrt((most_kw - reserve - position) / (2 * full_kw))
+    out[3], out[4] = squash(bought / full_kw), np.cbrt((bought - needed_kwh) / (2 * full_kw))
+
+
+@hot_kernel
 def observe(
     clock: Ints,
     weekend: Ints,
@@ -129,9 +91,8 @@ def observe(
     gained: Floats,
     records: Floats,
     markets: Floats,
-    levels: Floats,
+    expected: Floats,
     hourly: Floats32,
-    profiles: Floats32,
     max_kw: float,
     efficiency: float,
     min_soc: float,
@@ -140,33 +101,35 @@ def observe(
     model_scratch: Floats,
     out: Floats32,
 ) -> None:
-    rules, full_kw = b.Rules(efficiency, min_soc, min_connection_hours), max_kw * fleets.shape[2]
+    """`expected` is from `coming`, and `hourly` from `margins.prepare`."""
+    rules = b.Rules(efficiency, min_soc, min_connection_hours)
     for m in range(len(clock)):
-        hour, row = clock[m] % HOURS, out[m]
+        hour, row, delivering = clock[m] % HOURS, out[m], clock[m] >= HOURS
         for k in range(len(row)):
             row[k] = 0.0
         if clock[m] == 2 * HOURS:
             continue
-        if clock[m] < HOURS:
+        if delivering:
+            fleet, away, so_far, until, work = fleets[m], trips[m], gained[m], float(hour), scratch
+        else:
             fleet, away, so_far = model_fleets[weekend[m]], model_trips[weekend[m]], model_gained[m]
             until, work = hour + 1.0, model_scratch
-        else:
-            fleet, away, so_far, until, work = fleets[m], trips[m], gained[m], float(hour), scratch
-        most, needed = _show_fleet(fleet, away, so_far, hour, until, rules, max_kw, work, row[_FLEET:])
-        if clock[m] >= HOURS:
-            position, bought = records[m, hour, s.POSITION] / full_kw, 0.0
-            reserve = (records[m, hour, s.SPIN] + records[m, hour, s.NON_SPIN]) / full_kw
-            for t in range(hour, HOURS):
-                bought -= records[m, t, s.POSITION] / full_kw
-            row[0], row[_SOLD], row[_SOLD + 1] = 1.0, np.cbrt(position), reserve
-            row[_SOLD + 2] = squash(4 * (most - position - reserve))
-            row[_SOLD + 3], row[_SOLD + 4] = squash(bought), squash(2 * (needed - bought))
-            _show_vehicles(fleet, so_far, hour, scratch, row[SIZE:])
+        lo, rest, hi, needed = _seen(fleet, away, so_far, hour, until, rules, work)
+        full_kw = max_kw * len(so_far)
+        row[_FLEET], row[_FLEET + 1] = (rest - lo) / full_kw, squash(needed / full_kw)
+
+        first, position, reach_kw = _OFFERING, 0.0, full_kw
+        if delivering:
+            first, position, reach_kw, row[0] = _DELIVERING, records[m, hour, s.POSITION], 2 * full_kw, 1.0
+            arriving_kw, to_come_kwh = expected[weekend[m], hour, 0], expected[weekend[m], hour, 1]
+            most_kw, needed = len(so_far) * arriving_kw - lo, needed + len(so_far) * to_come_kwh
+            _show_sold(records[m], hour, most_kw, needed, full_kw, row[_SOLD:])
+            _show_vehicles(fleet, so_far, hour, work, row[SIZE:])
             if hour > 0:
-                spread = markets[m, hour - 1, s.REAL_TIME] - markets[m, hour - 1, s.DAY_AHEAD]
-                row[_SOLD + 5] = squash(spread / levels[m])
-        for k in range(HOURLY_SIZE):
+                last = markets[m, hour - 1]
+                spread = (last[s.REAL_TIME] - last[s.DAY_AHEAD]) / spread_scale(last[s.DAY_AHEAD])
+                row[_SOLD + 5] = 3 * spread / (1 + abs(spread))
+        for k, draw in enumerate((hi, rest, lo)):
+            row[first + k] = np.cbrt((-draw - position) / reach_kw)
+        for k in range(margins.SIZE):
             row[_HOURLY + k] = hourly[m, hour, k]
-        for k in range(PROFILE_COUNT):
-            for t in range(HOURS - hour):
-                row[_PROFILES + k * HOURS + t] = profiles[m, k, hour + t]

@@ -7,12 +7,14 @@ import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints
 from evgym.envs.simulation import Simulation
-from evgym.envs.v2g import actions, outlook, stepping
+from evgym.envs.v2g import actions, margins, outlook, stepping
 from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Future, Known, Present
+from evgym.envs.v2g.knowledge import Known, Present
+from evgym.envs.v2g.offers import Range
 from evgym.envs.v2g.settings import V2GSettings
 from evgym.fleet import bidirectional as b
-from evgym.fleet.model import MODEL_VEHICLES, model_fleets
+from evgym.fleet.future import Future
+from evgym.fleet.model import model_fleets
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.markets.calls import mean_share
 from evgym.uncertainty import history as h
@@ -21,12 +23,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PRODUCTS = ("spin", "non_spin")
+# More than usual, since every kW by which their headroom errs is reserve unsold or fined.
+_MODEL_VEHICLES = 48
 
 
 class V2G(Simulation):
     """A bidirectional fleet in day-ahead, reserve and real-time markets (Shafie-khah 2015).
 
-    Action: in the first 24 steps, an hour's offer: energy, its limit price, spinning and non-spinning reserve.
+    Action: in the first 24 steps, an hour's offer: energy, its limit price, reserve, and its split.
     In the last 24, an hour's net power as a departure from the position, and the reserve kept available;
     with `control="vehicle"`, also each vehicle's wish.
     Observation: while offering, forecasts and the state that the offers lead to in a model fleet. While
@@ -64,22 +68,22 @@ class V2G(Simulation):
         self.forecasts = np.zeros_like(self.markets)
         spin_calls, non_spin_calls, outage_rate = settings.event_rates()
         self.forecasts[:, :, s.PRICES :] = mean_share(spin_calls), mean_share(non_spin_calls), outage_rate
-        self.levels = np.ones((2, size))
-        """[forecast or day-ahead, member]: the size of the margins that the prices offer, per MWh."""
+        self.guesses = self.forecasts.copy()
+        """The markets that the observation assumes while offering."""
         self.vehicles = Vehicles.empty(size, count, self.source.expected.trips)
         self.gained_kwh = np.zeros((size, count))
         self.records = np.zeros((size, HOURS, s.RECORD_SIZE))
         self._scratch = np.zeros((b.SCRATCH_ROWS, count))
 
-        self._models, plugged_kw = model_fleets(self.source.expected)
+        self._models, plugged_kw = model_fleets(self.source.expected, _MODEL_VEHICLES)
         self.plugged = plugged_kw / self.max_kw
         """[weekend, hour]: the expected share of the fleet's full power."""
-        self._model_gained = np.zeros((size, MODEL_VEHICLES))
-        self._model_scratch = np.zeros((b.SCRATCH_ROWS, MODEL_VEHICLES))
-        self.model_records = np.zeros_like(self.records)
-        """The offers as the model fleet would deliver them on the forecast."""
-        self._hourly = np.zeros((size, HOURS, outlook.HOURLY_SIZE), dtype=np.float32)
-        self._profiles = np.zeros((size, outlook.PROFILE_COUNT, HOURS), dtype=np.float32)
+        self._model_gained = np.zeros((size, _MODEL_VEHICLES))
+        self._model_scratch = np.zeros((b.SCRATCH_ROWS, _MODEL_VEHICLES))
+        self._model_record = np.zeros(s.RECORD_SIZE)
+        self._coming = outlook.coming(self.source.expected)
+        self._hourly = np.zeros((size, HOURS, margins.SIZE), dtype=np.float32)
+        self._costs = np.zeros(HOURS)
 
     def _begin(self, members: Ints, day: str | None) -> None:
         history, seeds = self.history, self.seeds[members]
@@ -90,14 +94,14 @@ class V2G(Simulation):
         self._model_gained[members] = 0.0
         stepping.open_days(
             *(members, days, seeds, history.starts, history.values, history.forecast),
-            *(*self.settings.event_rates(), self.markets, self.forecasts),
+            *(*self.settings.event_rates(), self.markets, self.forecasts, self.guesses),
         )
-        self._look_at(self.forecasts, self.levels[0], members)
+        self._look_at(members, offering=True)
 
-    def _look_at(self, prices: Floats, levels: Floats, members: Ints) -> None:
-        stepping.prepare(
-            *(members, self.weekend, prices, self.plugged, *self.terms, self.rules.efficiency**2),
-            *(levels, self._hourly, self._profiles),
+    def _look_at(self, members: Ints, offering: bool) -> None:
+        margins.prepare(
+            *(members, self.weekend, self.guesses if offering else self.markets, self.forecasts, offering),
+            *(self.plugged, *self.terms, self.rules.efficiency**2, self._costs, self._hourly),
         )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
@@ -105,15 +109,15 @@ class V2G(Simulation):
             *(members, self.clock, actions, self.max_kw, self.traded, *self.terms, *self.rules),
             *(*self.vehicles, self.gained_kwh, self.markets, self._scratch, self.records, self.ledger),
             *(self.metrics, *self._models, self.weekend, self._model_gained, self.forecasts),
-            *(self.model_records, self._model_scratch),
+            *(self.guesses, self._model_record, self._model_scratch),
         )
         if cleared:
-            self._look_at(self.markets, self.levels[1], members[self.clock[members] == HOURS - 1])
+            self._look_at(members[self.clock[members] == HOURS - 1], offering=False)
 
     def _observe(self, out: Floats32) -> None:
         outlook.observe(
             *(self.clock, self.weekend, *self._models, self._model_gained, *self.vehicles, self.gained_kwh),
-            *(self.records, self.markets, self.levels[1], self._hourly, self._profiles, self.max_kw),
+            *(self.records, self.markets, self._coming, self._hourly, self.max_kw),
             *(*self.rules, self._scratch, self._model_scratch, out),
         )
 
@@ -127,12 +131,21 @@ class V2G(Simulation):
             event_rates=self.settings.event_rates(),
             traded=self.traded.copy(),
             full_kw=self.max_kw * self.settings.vehicles,
+            model_range_kw=self._model_range_kw(member),
             forecast=self.forecasts[member, :, : s.PRICES].copy(),
             past=self.history.past(self.day[member])[:, :, stepping.COLUMNS],
             population=self.source.expected,
             weekend=int(self.weekend[member]),
             present=self._present(member) if self.clock[member] >= HOURS else None,
         )
+
+    def _model_range_kw(self, member: int) -> Range:
+        fleet, trips = (part[self.weekend[member]] for part in self._models)
+        hour, scale = int(self.clock[member]), self.settings.vehicles / _MODEL_VEHICLES
+        lo, rest, hi = b.limits(
+            fleet, trips, self._model_gained[member], hour, self.rules, self._model_scratch
+        )
+        return -scale * hi, -scale * rest, -scale * lo
 
     def _present(self, member: int) -> Present:
         hour = int(self.clock[member]) - HOURS

@@ -1,10 +1,11 @@
 """The kernels that begin and play a batch of episodes. They take arrays and numbers, which Numba reads fastest."""
 
-from evgym.arrays import Bools, Floats, Floats32, Ints, Seeds, hot_kernel, kernel
-from evgym.envs.v2g import actions, outlook
+import math
+
+from evgym.arrays import Bools, Floats, Ints, Seeds, hot_kernel, kernel
+from evgym.envs.v2g import actions, offers
 from evgym.envs.v2g import settlement as s
 from evgym.fleet import bidirectional as b
-from evgym.fleet.model import MODEL_VEHICLES
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty import history as h
 from evgym.uncertainty.counter import bits, stream
@@ -29,35 +30,17 @@ def open_days(
     outage_rate: float,
     markets: Floats,
     forecasts: Floats,
+    guesses: Floats,
 ) -> None:
+    """A guess is halfway from the forecast to the price of the day before, as dear days come in runs."""
     for k, m in enumerate(members):
         for hour in range(HOURS):
             for price in range(s.PRICES):
-                markets[m, hour, price] = values[starts[days[k]] + hour, COLUMNS[price]]
-                forecasts[m, hour, price] = forecast[days[k], hour, COLUMNS[price]]
+                row, column = starts[days[k]] + hour, COLUMNS[price]
+                usual, before = forecast[days[k], hour, column], values[row - HOURS, column]
+                markets[m, hour, price], forecasts[m, hour, price] = values[row, column], usual
+                guesses[m, hour, price] = usual if math.isnan(before) else (usual + before) / 2
         s.draw_events(bits(seeds[k], _EVENTS), spin_calls, non_spin_calls, outage_rate, markets[m])
-
-
-@kernel
-def prepare(
-    members: Ints,
-    weekend: Ints,
-    prices: Floats,
-    plugged: Floats,
-    charge_tariff: float,
-    discharge_tariff: float,
-    reserve_tariff: float,
-    penalty_ratio: float,
-    degradation: float,
-    round_trip: float,
-    levels: Floats,
-    hourly: Floats32,
-    profiles: Floats32,
-) -> None:
-    terms = s.Terms(charge_tariff, discharge_tariff, reserve_tariff, penalty_ratio, degradation)
-    for m in members:
-        kind = weekend[m]
-        levels[m] = outlook.prepare(prices[m], plugged[kind], kind, terms, round_trip, hourly[m], profiles[m])
 
 
 @hot_kernel
@@ -88,7 +71,8 @@ def play(
     weekend: Ints,
     model_gained: Floats,
     forecasts: Floats,
-    model_records: Floats,
+    guesses: Floats,
+    model_record: Floats,
     model_scratch: Floats,
 ) -> bool:
     """Returns whether any member's day-ahead market has just cleared."""
@@ -99,12 +83,14 @@ def play(
         hour, action, offering = clock[m] % HOURS, chosen[m], clock[m] < HOURS
         record, wishes = records[m, hour], action[actions.SIZE :]
         if offering:
-            # The model fleet delivers the offer as it stands, on the forecast.
-            market, wishes, work = forecasts[m, hour], wishes[:0], model_scratch
+            market, wishes, work = guesses[m, hour], wishes[:0], model_scratch
             fleet, away, so_far = model_fleets[weekend[m]], model_trips[weekend[m]], model_gained[m]
-            actions.decode_offer(action, full_kw, market[s.DAY_AHEAD], traded, record)
-            record = model_records[m, hour]
-            _as_sold(records[m, hour], MODEL_VEHICLES / fleets.shape[2], market[s.DAY_AHEAD], record)
+            lo, rest, hi = b.limits(fleet, away, so_far, hour, rules, work)
+            scale, forecast = fleets.shape[2] / len(so_far), forecasts[m, hour, s.DAY_AHEAD]
+            range_kw = -scale * hi, -scale * rest, -scale * lo
+            offers.decode(action, range_kw, full_kw, forecast, terms, traded, record)
+            as_sold(record, 1 / scale, market[s.DAY_AHEAD], rest, model_record)
+            record = model_record
         else:
             market, work, fleet, away, so_far = markets[m, hour], scratch, fleets[m], trips[m], gained[m]
             actions.decode_delivery(action, full_kw, record)
@@ -120,10 +106,11 @@ def play(
 
 
 @hot_kernel
-def _as_sold(offer: Floats, scale: float, price: float, record: Floats) -> None:
+def as_sold(offer: Floats, scale: float, price: float, rest_kw: float, record: Floats) -> None:
+    """Clear `scale` times the offer, and ask for its delivery. No vehicle feeds one that must charge."""
     record[s.ENERGY], record[s.LIMIT] = scale * offer[s.ENERGY], offer[s.LIMIT]
     s.clear(record, price)
-    record[s.POWER] = record[s.POSITION]
+    record[s.POWER] = min(record[s.POSITION], max(record[s.POSITION], 0.0) - rest_kw)
     for k in range(2):
         record[s.SPIN + k] = record[s.SPIN_KEPT + k] = scale * offer[s.SPIN + k]
 

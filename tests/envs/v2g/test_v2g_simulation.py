@@ -9,7 +9,6 @@ from evgym import InputError
 from evgym.baselines import make_policy
 from evgym.envs.v2g import settlement as s
 from evgym.fleet import vehicles as v
-from evgym.training.shaping.v2g import reward
 
 
 @pytest.mark.parametrize("step", [23, 24, 31])
@@ -86,13 +85,28 @@ def test_a_log_with_energy_prices_alone():
     assert profits["rule"] < profits["stochastic"] <= policy.plan.bound
 
 
-def test_shaping_moves_credit_without_adding_any():
-    env = make(fleet={"max_soc": 1})
-    simulation, rng = env.unwrapped.simulation, np.random.default_rng(0)
+def test_the_guess_is_halfway_from_the_forecast_to_the_day_before():
+    env = make()
     env.reset(seed=0)
-    simulation.markets[0, :, s.REAL_TIME] = simulation.markets[0, :, s.DAY_AHEAD] + 5
-    steps = [(env.step(rng.uniform(-1, 1, 4))[1], reward(simulation)[0]) for _ in range(48)]
-    plain, shaped = np.transpose(steps)
-    assert not plain[:24].any()
-    assert shaped[:24].any()
-    assert shaped.sum() == pytest.approx(50 * plain.sum() / simulation.levels[1, 0])
+    simulation = env.unwrapped.simulation
+    known = simulation.known(0)
+    assert simulation.guesses[0, :, : s.PRICES] == pytest.approx((known.forecast + known.past[-1]) / 2)
+
+
+def test_the_prices_of_an_hour_by_hand():
+    env = staged([car(0, 24)], market([30, 120, 10, 50], spin=[4, 0], non_spin=[3, 0]))
+    plugged = env.unwrapped.simulation.plugged[env.unwrapped.simulation.weekend[0]]
+    observation = [env.step(np.zeros(4))[0] for _ in range(24)][-1]
+    # Only hour 2 is cheaper than hour 0. Spinning pays 3 beyond the tariff, and 1 more than non-spinning.
+    assert observation[22] == pytest.approx(plugged[2] / np.sqrt(1 + plugged[2]))
+    assert observation[[28, 31]] == pytest.approx([3 / 3.5, 1 / 2])
+
+
+def test_what_was_sold_is_shown_beside_what_the_fleet_can_do():
+    env = staged([car(0, 8, need=30, max_kw=11)], market(30))
+    simulation = env.unwrapped.simulation
+    for hour in range(24):
+        offer = np.array([-5.5, np.inf, 2, 0.75]) * [hour < 2, 1, 1, 1]
+        observation = env.step(simulation.known(0).action_for(offer))[0]
+    # The car can take or give 11 kW, which is 5.5 less and 16.5 more than the position.
+    assert observation[6:11] == pytest.approx([*np.cbrt(np.array([-5.5, 5.5, 16.5]) / 22), -0.5, 0.25])
