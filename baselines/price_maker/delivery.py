@@ -24,6 +24,40 @@ def best_draws(
     charged_mwh: float = 0.0,
 ) -> Floats:
     """Each hour's draw, from `first_hour` on. `points` is the size of the grid."""
+    return _plan(terms, limits, award_mw, steps, points, first_hour, charged_mwh)[0]
+
+
+def values_ahead(terms: Terms, limits: Floats, award_mw: Floats, price: Floats, points: int) -> Floats:
+    """[hours delivered, point]: the most that the hours left can earn at these real-time prices. See `value_at`.
+
+    It leaves out what no draw changes: the day ahead's payments, and hours with nothing connected.
+    """
+    steps = [Steps.flat(0.0, own) for own in price.tolist()]
+    _, hours, later, whole = _plan(terms, limits, award_mw, steps, points, 0, 0.0)
+    return np.vstack([np.full(points, whole), later])[np.searchsorted(hours, np.arange(len(steps) + 1))]
+
+
+@kernel
+def value_at(values: Floats, limits: Floats, delivered: int, charged_mwh: float) -> float:
+    """Read `values_ahead` after so many hours, in which the fleet has taken this much."""
+    hour, last = max(delivered - 1, 0), values.shape[1] - 1
+    along = (charged_mwh - limits[LEAST, hour]) / max(limits[MOST, hour] - limits[LEAST, hour], 1e-9)
+    place = min(max(along, 0.0), 1.0) * last
+    point = min(int(place), last - 1)
+    below, above = values[delivered, point], values[delivered, point + 1]
+    return below + (place - point) * (above - below)
+
+
+def _plan(
+    terms: Terms,
+    limits: Floats,
+    award_mw: Floats,
+    steps: Sequence[Steps],
+    points: int,
+    first_hour: int,
+    charged_mwh: float,
+) -> tuple[Floats, Ints, Floats, float]:
+    """The draws; the hours with something connected; the value after each of those; and the value of all."""
     hours = first_hour + np.flatnonzero(limits[CONNECTED, first_hour:] > 0)
     jumps_mw = np.full((len(hours), max(len(own.price) for own in steps)), np.inf)
     price = np.zeros_like(jumps_mw)
@@ -35,12 +69,12 @@ def best_draws(
     knots_mw = np.column_stack([*kinks, corners, jumps_mw - MARGIN_MW, jumps_mw + MARGIN_MW])
     knots_mw = np.sort(np.minimum(knots_mw, connected[:, None]).clip(0), axis=1)
     knot_price = np.take_along_axis(price, (knots_mw[..., None] > jumps_mw[:, None]).sum(axis=2), axis=1)
-    draw_mw = np.zeros(len(steps))
-    _solve(
+    draw_mw, later = np.zeros(len(steps)), np.zeros((len(hours), points))
+    whole = _solve(
         *(limits, award_mw, hours, knots_mw, knot_price, terms.block_mw, terms.block_price, terms.band_mw),
-        *(terms.deviation_price, terms.unbacked_price, np.zeros((len(hours), points)), charged_mwh, draw_mw),
+        *(terms.deviation_price, terms.unbacked_price, later, charged_mwh, draw_mw),
     )
-    return draw_mw
+    return draw_mw, hours, later, whole
 
 
 @kernel
@@ -58,7 +92,7 @@ def _solve(
     later: Floats,
     charged_mwh: float,
     draw_mw: Floats,
-) -> None:
+) -> float:
     """`later[i]` becomes the value of the hours after `hours[i]`, on an even grid from its LEAST to its MOST."""
     profit = np.empty(knots_mw.shape)
     for i, hour in enumerate(hours):
@@ -75,10 +109,13 @@ def _solve(
         hour_ahead = limits, hours[i], award_mw[hours[i], 2], unbacked_price, knots_mw[i], profit[i], later[i]
         for point in range(later.shape[1]):
             later[i - 1, point] = _best(low + (high - low) * point / (later.shape[1] - 1), *hour_ahead)[0]
+    whole = 0.0
     for i, hour in enumerate(hours):
         hour_ahead = limits, hour, award_mw[hour, 2], unbacked_price, knots_mw[i], profit[i], later[i]
-        draw_mw[hour] = _best(charged_mwh, *hour_ahead)[1]
+        value, draw_mw[hour] = _best(charged_mwh, *hour_ahead)
+        whole = value if i == 0 else whole
         charged_mwh += draw_mw[hour]
+    return whole
 
 
 @kernel

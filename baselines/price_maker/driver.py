@@ -26,15 +26,16 @@ class Driver:
         terms, limits = self._world.terms[0], fleets.limits(present.cohorts)
         hours = np.arange(self._world.hours)
         if limits[fleets.CONNECTED, hour] == 0:
-            return s.encode_deviation(0.0, terms)
+            return np.zeros(s.ACTION_SIZE)
         untraced = (limits[fleets.CONNECTED] > 0) & ~np.isin(hours, list(self._steps))
         self._trace(present, (hours == hour) | (hours > hour) & untraced)
         steps = [self._steps.get(later, Steps.flat(0.0, 0.0)) for later in range(len(hours))]
         draw_mw = best_draws(terms, limits, present.award_mw, steps, _GRID_POINTS, hour, present.charged_mwh)
-        return s.encode_deviation(draw_mw[hour] - present.award_mw[hour, 0], terms)
+        knots_mw = s.draw_knots_mw(present.award_mw[hour], limits[fleets.CONNECTED, hour], terms)
+        return s.encode_draw(draw_mw[hour], knots_mw)
 
     def _trace(self, present: Present, hours: Bools) -> None:
-        reach_mw = np.full(len(hours), self._world.terms[0].deviation_knots_mw[-1])
+        reach_mw = np.full(len(hours), self._world.terms[0].reach_mw)
         response = real_time_response(
             operator_of(self._world), present.conditions, present.scheduled_mw, reach_mw, hours
         )

@@ -6,7 +6,6 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.price_maker.contest import Contest, Deviation, Player
-from evgym.baselines.price_maker.polish import hour_profits
 from evgym.baselines.price_maker.problem import ledgers
 from evgym.envs.price_maker import settlement as s
 from evgym.progress import progress_bar
@@ -108,7 +107,9 @@ def _gradient(contest: Contest, player: Player, rng: np.random.Generator) -> Flo
         nearby_mw = award_mw[hour] + probe_mw * np.r_[np.eye(3), -np.eye(3)]
         prices = np.tile(price[hour], (len(nearby_mw), 1))
         money = (
-            hour_profits(player.terms, problem.limits, hour, nearby_mw, prices, draw_mw, real_time_price)
+            s.hour_profits(
+                player.terms.rules, problem.limits, hour, nearby_mw, prices, draw_mw, real_time_price
+            )
             @ weights
         )
         by_award, by_price = (money[:3] - money[3:]) / (2 * probe_mw), problem.earns * award_mw[hour]

@@ -18,6 +18,7 @@ from evgym.baselines.price_maker.search import OPTIMAL_GAP, Effort
 from evgym.baselines.price_maker.whole import solve_whole
 from evgym.envs.price_maker import settlement as s
 from evgym.envs.price_maker.episode import Known
+from evgym.envs.price_maker.fleets import CONNECTED
 from evgym.envs.price_maker.scenarios import Scenarios
 from evgym.markets.dispatch import PriceLimits
 
@@ -75,8 +76,9 @@ class Oracle(Baseline):
         if known.present is None:
             return self._actions[known.step]
         hour = known.step - known.world.hours
-        deviation_mw = self.strategy.draw_mw[0, hour] - known.present.award_mw[hour, 0]
-        return s.encode_deviation(deviation_mw, known.world.terms[0])
+        connected_mw = self._outlook.limits[0, 0, CONNECTED, hour]
+        knots_mw = s.draw_knots_mw(known.present.award_mw[hour], connected_mw, known.world.terms[0])
+        return s.encode_draw(self.strategy.draw_mw[0, hour], knots_mw)
 
 
 def _optimistic(problem: Problem, cells_hold: bool, steps_hold: Bools, limits: PriceLimits) -> Problem:

@@ -136,6 +136,5 @@ class Outlook:
     def plain_schedule_mw(self) -> Floats:
         """The units' schedule if every fleet spread its need over its connected power."""
         world = self.world
-        shares = world.expected[:, fleets.MOST, -1] / world.connected_mw.sum(axis=1)
-        awards_mw = world.connected_mw[..., None] * shares[:, None, None] * [1, 0, 0]
+        awards_mw = world.even_mw()[..., None] * [1, 0, 0]
         return self.clear(np.array(list(map(s.quantity_bids, awards_mw, world.terms)))).output_mw

@@ -75,7 +75,7 @@ class Rule(Baseline):
         self.actions = bid_actions(known.world, known.world.on_arrival_awards())
 
     def act(self, known: Known) -> Floats:
-        return self.actions[known.step] if known.present is None else np.eye(s.ACTION_SIZE)[s.DEVIATION]
+        return self.actions[known.step] if known.present is None else np.eye(s.ACTION_SIZE)[s.DELIVERY]
 
 
 class Bidder(Baseline):

@@ -108,10 +108,10 @@ def ledgers(
     terms: s.Terms, limits: Floats, award_mw: Floats, draw_mw: Floats, price: Floats, real_time_price: Floats
 ) -> Floats:
     """[scenario, hour, part], by the environment's own settlement."""
-    ledger = np.zeros((*draw_mw.shape, len(s.LEDGER)))
+    ledger, rules = np.zeros((*draw_mw.shape, len(s.LEDGER))), terms.rules
     for scenario, hour in np.argwhere((limits[:, CONNECTED] > 0) | award_mw.any(axis=1)).tolist():
         s.settle(
-            *(terms, limits[scenario], hour, award_mw[hour], price[hour], draw_mw[scenario]),
+            *(rules, limits[scenario], hour, award_mw[hour], price[hour], draw_mw[scenario]),
             *(real_time_price[scenario, hour], ledger[scenario, hour]),
         )
     return ledger

@@ -22,7 +22,7 @@ def replay(world: World, day: Day, scenario: Scenarios, award_mw: Floats, draw_m
     episode, profit = Episode(operator_of(world), day, scenario), 0.0
     for action in bid_actions(world, award_mw):
         episode.step(action.astype(np.float32).astype(float)[None])
-    for deviation_mw in draw_mw - episode.schedule.award_mw[:, 0, 0]:
-        episode.step(s.encode_deviation(deviation_mw, world.terms[0]).astype(np.float32).astype(float)[None])
+    for action in map(s.encode_draw, draw_mw, episode.draw_knots_mw[0]):
+        episode.step(action.astype(np.float32).astype(float)[None])
         profit += episode.ledger.sum()
     return float(profit)

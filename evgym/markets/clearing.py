@@ -187,8 +187,8 @@ class DayAheadMarket:
         self.submit(day, bids)
         return self.read(day, self.solver.solve())
 
-    def submit(self, day: Day, bids: Bids) -> None:
-        """Put a day and its bids into the solver's arrays."""
+    def submit(self, day: Day, bids: Bids, ramps: bool = True) -> None:
+        """Put a day and its bids into the solver's arrays. Without `ramps`, each hour clears by itself."""
         solver, units, regulation, on = self.solver, self.system.units, self.regulation, day.on
         for stage, conditions in zip(self._stages, (day.forecast, *day.scenarios), strict=True):
             stage.impose(solver, conditions, on, quick_start=stage is not self._stages[0])
@@ -196,12 +196,10 @@ class DayAheadMarket:
         tripped = np.where(available, 0.0, np.inf)[:, None]  # A unit that has tripped is tied to nothing.
         reach_mw = units.ramp_mw + tripped[1:]  # (27)
         solver.row_lower[self._adjust], solver.row_upper[self._adjust] = -reach_mw, reach_mw
-        ramp_mw = self.ramp_limits_mw(on) + tripped
+        ramp_mw = self.ramp_limits_mw(on) + (tripped if ramps else np.inf)
         solver.row_lower[self._ramp], solver.row_upper[self._ramp] = -ramp_mw, ramp_mw
 
-        required_mw = self.system.regulation_mw(day.forecast.load_mw)
-        required_mw[:, 0] -= ~on @ units.quick_start_mw
-        solver.row_lower[regulation.requirement] = required_mw
+        solver.row_lower[regulation.requirement] = self.system.regulation_to_buy_mw(day.forecast.load_mw, on)
         solver.row_upper[regulation.room[..., 0]] = (units.max_mw * on + tripped)[..., regulation.providers]
         solver.row_lower[regulation.room[..., 1]] = (units.min_mw * on - tripped)[..., regulation.providers]
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from evgym.arrays import Floats, Ints
+from evgym.arrays import Bools, Floats, Ints
 from evgym.errors import InputError, notice, unknown
 from evgym.grid.matpower import Case, Cost, read_case
 from evgym.grid.network import Network
@@ -41,6 +41,12 @@ class System:
     def regulation_mw(self, load_mw: Floats) -> Floats:
         """The requirement (hours, 2), up and down."""
         return np.repeat(self.regulation_share * np.maximum(load_mw.sum(axis=1, keepdims=True), 0), 2, axis=1)
+
+    def regulation_to_buy_mw(self, load_mw: Floats, on: Bools) -> Floats:
+        """The requirement, less the quick-start units that are off, which count towards regulation up."""
+        required_mw = self.regulation_mw(load_mw)
+        required_mw[:, 0] -= ~on @ self.units.quick_start_mw
+        return required_mw
 
 
 def load_system(network: str | os.PathLike[str], blocks: int = 10) -> System:

@@ -70,7 +70,7 @@ class Episode:
     def step(self, actions: Floats) -> None:
         """Play actions [aggregator, part], and leave the outcome in `ledger` and `metrics`."""
         if self.cleared:
-            self._deliver(self.steps_taken - self.world.hours, actions[:, s.DEVIATION])
+            self._deliver(self.steps_taken - self.world.hours, actions[:, s.DELIVERY])
         else:
             self.actions[:, self.steps_taken] = actions
         self.steps_taken += 1
@@ -105,6 +105,8 @@ class Episode:
     def _clear(self) -> None:
         self.schedule = self.operator.day_ahead.clear(self.day, self.world.market_bids(self.bids()))
         self._awarded_mw = self.schedule.award_mw[:, :, 0].sum(axis=1)
+        awards_mw, connected_mw = self.schedule.award_mw.swapaxes(0, 1), self.limits[:, fleets.CONNECTED]
+        self.draw_knots_mw = np.array(list(map(s.draw_knots_mw, awards_mw, connected_mw, self.world.terms)))
         # One solve prices the whole day as awarded. Only an hour in which the fleets stray is solved again.
         market = self.operator.real_time
         market.submit(self.conditions, self.day.on, self.schedule.output_mw)
@@ -121,16 +123,15 @@ class Episode:
             self.conditions.hour(hour), self.day.on[at], self.schedule.output_mw[at]
         )
 
-    def _deliver(self, hour: int, deviations: Floats) -> None:
+    def _deliver(self, hour: int, actions: Floats) -> None:
         award_mw, price, draw_mw = (
             self.schedule.award_mw[hour],
             self.schedule.price[hour],
             self.draw_mw[:, hour],
         )
-        for index, terms in enumerate(self.world.terms):
+        for index, knots_mw in enumerate(self.draw_knots_mw[:, hour]):
             least, most = s.deliverable(self.limits[index], hour, self.charged_mwh[index])
-            wish_mw = award_mw[index, 0] + s.decode_deviation(deviations[index], terms)
-            draw_mw[index] = min(max(wish_mw, least), most)
+            draw_mw[index] = min(max(s.decode_draw(actions[index], knots_mw), least), most)
         self.charged_mwh += draw_mw
 
         system_cost = self._system_cost[hour]
@@ -145,7 +146,7 @@ class Episode:
         for index, terms in enumerate(self.world.terms):
             energy, up, down = award_mw[index].tolist()
             unbacked_mw = s.settle(
-                *(terms, self.limits[index], hour, award_mw[index], price, self.draw_mw[index]),
+                *(terms.rules, self.limits[index], hour, award_mw[index], price, self.draw_mw[index]),
                 *(self.real_time_price[hour], self.ledger[index]),
             )
             system_cost += terms.regulation_cap * unbacked_mw

@@ -48,6 +48,13 @@ class AggregatorGame(ParallelEnv):
         self._seeds = np.random.default_rng(secrets.randbits(64))
         self._episode: Episode | None = None
 
+    @property
+    def episode(self) -> Episode:
+        """The latest one, future and all: for pictures and for shaped rewards, never for a policy."""
+        if self._episode is None:
+            raise ResetNeeded("No episode has begun. Call reset() first.")
+        return self._episode
+
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
@@ -88,9 +95,7 @@ class AggregatorGame(ParallelEnv):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        if self._episode is None:
-            raise ResetNeeded("Call reset() before render().")
-        episode = self._episode
+        episode = self.episode
         if self.render_mode == "rgb_array":
             from evgym.envs.price_maker.picture import draw
 

@@ -11,10 +11,15 @@ from evgym.markets.clearing import Bids
 
 LEDGER = ("owners", "day_ahead", "regulation", "real_time", "deviation_penalty", "unbacked_penalty")
 # The parts of an action. The first six make an hour's bid, and the last one delivers.
-QUANTITY, MARKDOWN, UP, UP_PRICE, DOWN, DOWN_PRICE, DEVIATION = range(7)
+QUANTITY, MARKDOWN, UP, UP_PRICE, DOWN, DOWN_PRICE, DELIVERY = range(7)
 BID_SIZE, ACTION_SIZE = 6, 7
 BID_BLOCKS = 6
-_DEVIATION_KNOTS = np.array([-1.0, -0.8, 0.8, 1.0])
+_PARTS = len(LEDGER)
+_DELIVERY_KNOTS = np.array([-1.0, -0.8, -0.3, 0.8, 1.0])
+# Of the actions that lead from one of the units' prices to the next, this share covers this last part of the way.
+_LEDGE, _SLIVER = 0.8, 0.02
+
+Rules = tuple[float, Floats, float, float, float, float]
 
 
 class Terms(NamedTuple):
@@ -28,6 +33,14 @@ class Terms(NamedTuple):
     deviation_price: float
     regulation_cap: float
     price_cap: float
+    price_ladder: Floats
+    """[action or price, knot], from `price_ladder`."""
+
+    @property
+    def rules(self) -> Rules:
+        """What `book` needs, as a plain tuple, which Numba recognises sooner than a named one."""
+        money = self.revenue_share, self.band_mw, self.deviation_price, self.unbacked_price
+        return self.block_mw, self.block_price, *money
 
     @property
     def full_mw(self) -> float:
@@ -49,20 +62,36 @@ class Terms(NamedTuple):
         return self.insistent_markdown, 0.0, float(self.block_price[0])
 
     @property
-    def deviation_knots_mw(self) -> tuple[float, float, float, float]:
-        """Actions up to ±0.8 span the band. The rest reaches all that even a large fleet can draw."""
-        return -1.25 * self.full_mw, -self.band_mw, self.band_mw, 1.25 * self.full_mw
+    def reach_mw(self) -> float:
+        """All that the fleet can draw, even on a day when it is large."""
+        return 1.25 * self.full_mw
+
+
+def price_ladder(offers: Floats, cap: float) -> Floats:
+    """Actions and the regulation prices that they bid, from 0 to the cap.
+
+    Every price can be bid, but most actions land just under one of the units' offers, or under the cap: any
+    price between two offers sells the same quantity.
+    """
+    rungs = np.r_[0.0, np.unique(offers[(offers > 0) & (offers < cap)]), cap]
+    actions = np.linspace(-1, 1, len(rungs))
+    ledges = actions[1:] - _LEDGE * np.diff(actions), rungs[1:] - _SLIVER * np.diff(rungs)
+    return np.sort(np.hstack([[actions, rungs], ledges]))
+
+
+def energy_share(action: Floats) -> Floats:
+    """Of the connected power. Squared, because a fleet needs about a quarter of what its chargers could draw."""
+    return ((action + 1) / 2) ** 2
 
 
 def decode_bids(actions: Floats, terms: Terms, connected_mw: Floats) -> Floats:
     """Actions [..., part] as bids in MW and in prices, for hours with this much forecast power."""
     bids = (actions[..., :BID_SIZE] + 1) / 2
-    bids[..., QUANTITY] *= connected_mw
+    bids[..., QUANTITY] = connected_mw * energy_share(actions[..., QUANTITY])
     bids[..., MARKDOWN] = np.interp(actions[..., MARKDOWN], (-1, 0, 1), terms.markdown_knots)
     bids[..., UP] *= bids[..., QUANTITY]
     bids[..., DOWN] *= connected_mw
-    # Squared, because regulation mostly clears far below its cap.
-    bids[..., UP_PRICE::2] = terms.regulation_cap * bids[..., UP_PRICE::2] ** 2
+    bids[..., UP_PRICE::2] = np.interp(actions[..., UP_PRICE:BID_SIZE:2], *terms.price_ladder)
     return bids
 
 
@@ -72,7 +101,10 @@ def encode_bids(bids: Floats, terms: Terms, connected_mw: Floats) -> Floats:
     for part, whole in ((QUANTITY, connected_mw), (UP, bids[..., QUANTITY]), (DOWN, connected_mw)):
         shares[..., part] = bids[..., part] / np.maximum(whole, 1e-12)
     shares[..., MARKDOWN] = np.interp(bids[..., MARKDOWN], terms.markdown_knots, (0, 0.5, 1))
-    shares[..., [UP_PRICE, DOWN_PRICE]] = np.sqrt(bids[..., UP_PRICE::2] / terms.regulation_cap)
+    shares[..., QUANTITY] = np.sqrt(shares[..., QUANTITY].clip(0))
+    shares[..., [UP_PRICE, DOWN_PRICE]] = (
+        np.interp(bids[..., UP_PRICE::2], *terms.price_ladder[::-1]) + 1
+    ) / 2
     return np.clip(2 * shares - 1, -1, 1)
 
 
@@ -83,13 +115,28 @@ def quantity_bids(award_mw: Floats, terms: Terms) -> Floats:
     return bids
 
 
-def decode_deviation(action: float, terms: Terms) -> float:
-    return float(np.interp(action, _DEVIATION_KNOTS, terms.deviation_knots_mw))
+def free_draws_mw(award_mw: Floats, connected_mw: Floats | float, terms: Terms) -> tuple[Floats, Floats]:
+    """The least and the most draw that back the regulation and stay in the band. They cross if no draw does."""
+    energy_mw, up_mw, down_mw = award_mw.T
+    return (
+        np.maximum(up_mw, energy_mw - terms.band_mw),
+        np.minimum(connected_mw - down_mw, energy_mw + terms.band_mw),
+    )
 
 
-def encode_deviation(deviation_mw: float, terms: Terms) -> Floats:
+def draw_knots_mw(award_mw: Floats, connected_mw: Floats | float, terms: Terms) -> Floats:
+    """[..., knot]: the draws of `_DELIVERY_KNOTS`. The lowest free one is often best, so it has a ledge."""
+    low, high = np.sort(free_draws_mw(award_mw, connected_mw, terms), axis=0).clip(0, terms.reach_mw)
+    return np.array([0 * low, low, low + _SLIVER * (high - low), high, 0 * low + terms.reach_mw]).T
+
+
+def decode_draw(action: float, knots_mw: Floats) -> float:
+    return float(np.interp(action, _DELIVERY_KNOTS, knots_mw))
+
+
+def encode_draw(draw_mw: float, knots_mw: Floats) -> Floats:
     action = np.zeros(ACTION_SIZE)
-    action[DEVIATION] = np.interp(deviation_mw, terms.deviation_knots_mw, _DEVIATION_KNOTS)
+    action[DELIVERY] = np.interp(draw_mw, knots_mw, _DELIVERY_KNOTS)
     return action
 
 
@@ -134,27 +181,30 @@ def book(
     price: Floats,
     draw_mw: float,
     real_time_price: float,
-    unbacked_mw: float,
-    block_mw: float,
-    block_price: Floats,
-    revenue_share: float,
-    band_mw: float,
-    deviation_price: float,
-    unbacked_price: float,
+    connected_mw: float,
+    space_mwh: float,
+    rules: Rules,
     ledger: Floats,
-) -> None:
-    """(3), with the owners paying for what is delivered, and the two penalties."""
+) -> float:
+    """(3), with the owners paying for what is delivered, and the two penalties. Returns the unbacked MW.
+
+    `space_mwh` is what the batteries could still take after the draw.
+    """
+    block_mw, block_price, revenue_share, band_mw, deviation_price, unbacked_price = rules
     deviation_mw = draw_mw - award_mw[0]
+    unbacked_mw = unbacked(award_mw[1], award_mw[2], draw_mw, connected_mw, max(space_mwh, 0.0))
     ledger[0] = owners_pay(draw_mw, block_mw, block_price)
     ledger[1] = -price[0] * award_mw[0]
     ledger[2] = revenue_share * (price[1] * award_mw[1] + price[2] * award_mw[2])
     ledger[3] = -real_time_price * deviation_mw
     ledger[4] = -deviation_price * max(abs(deviation_mw) - band_mw, 0.0)
     ledger[5] = -unbacked_price * unbacked_mw
+    return unbacked_mw
 
 
+@kernel
 def settle(
-    terms: Terms,
+    rules: Rules,
     limits: Floats,
     hour: int,
     award_mw: Floats,
@@ -163,8 +213,30 @@ def settle(
     real_time_price: float,
     ledger: Floats,
 ) -> float:
-    """Fill the hour's ledger, and return its unbacked regulation. `draw_mw` has every hour up to this one."""
-    draw, space_mwh = draw_mw[hour], max(limits[FULL, hour] - draw_mw[: hour + 1].sum(), 0.0)
-    unbacked_mw = unbacked(award_mw[1], award_mw[2], draw, limits[CONNECTED, hour], space_mwh)
-    book(award_mw, price, draw, real_time_price, unbacked_mw, *terms[:5], terms.unbacked_price, ledger)
-    return unbacked_mw
+    """`book` an hour of a fleet's day. `draw_mw` has every hour up to this one."""
+    space_mwh = limits[FULL, hour]
+    for earlier in range(hour + 1):
+        space_mwh -= draw_mw[earlier]
+    return book(
+        award_mw, price, draw_mw[hour], real_time_price, limits[CONNECTED, hour], space_mwh, rules, ledger
+    )
+
+
+@kernel
+def hour_profits(
+    rules: Rules,
+    limits: Floats,
+    hour: int,
+    award_mw: Floats,
+    price: Floats,
+    draw_mw: Floats,
+    real_time_price: Floats,
+) -> Floats:
+    """[choice, scenario]: `settle` each of several awards and prices in each scenario, with the draws held."""
+    profits, ledger = np.empty((len(award_mw), len(limits))), np.empty(_PARTS)
+    for k in range(len(limits)):
+        own, draws, rate = limits[k], draw_mw[k], real_time_price[k, hour]
+        for choice in range(len(award_mw)):
+            settle(rules, own, hour, award_mw[choice], price[choice], draws, rate, ledger)
+            profits[choice, k] = ledger.sum()
+    return profits

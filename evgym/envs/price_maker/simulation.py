@@ -47,7 +47,7 @@ class PriceMaker(Simulation):
 
     Action: in the first 24 steps an hour's bid, which is a quantity, the mark-down of its demand curve, and
     the quantity and price of regulation up and of regulation down. The market then clears. In the last 24
-    steps, the hour's deviation from its award.
+    steps, the hour's draw, measured against the range that its awards leave free of penalties.
     Observation: the forecast and what is still uncovered; at delivery also the awards, the prices, outages
     and what the fleet must and can draw.
     Reward: the hour's profit per vehicle, at delivery.

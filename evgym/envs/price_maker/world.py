@@ -12,7 +12,7 @@ from evgym.arrays import Bools, Floats
 from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker.scenarios import LOAD_LEVELS, WIND_LEVELS, Scenarios, draw_scenarios
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.settlement import BID_BLOCKS, BID_SIZE, Terms, market_bids
+from evgym.envs.price_maker.settlement import BID_BLOCKS, BID_SIZE, Terms, market_bids, price_ladder
 from evgym.errors import InputError
 from evgym.markets.clearing import Bids, Conditions, Day, DayAheadMarket, RealTimeMarket
 from evgym.markets.commitment import commit
@@ -62,7 +62,12 @@ class World:
             deviation_price=settings.deviation_per_mwh,
             regulation_cap=settings.regulation_cap,
             price_cap=settings.price_cap,
+            price_ladder=price_ladder(self.system.regulation_prices, settings.regulation_cap),
         )
+
+    def row_of(self, index: int) -> int:
+        """The `aggregator` setting that gives this one by itself."""
+        return _row(self.settings, index) + 1
 
     def seen_by(self, index: int) -> "World":
         """The same system and commitment, with one of the aggregators alone in it."""
@@ -78,6 +83,12 @@ class World:
         """[hour, product]: what the first aggregator expects to need if its vehicles charge on arrival."""
         energy_mw = np.diff(self.expected[0, fleets.MOST], prepend=0.0)
         return np.outer(np.minimum(energy_mw, self.connected_mw[0]), [1, 0, 0])
+
+    def even_mw(self) -> Floats:
+        """[aggregator, hour]: each fleet's mean need, spread over its connected power."""
+        return (
+            self.connected_mw * (self.expected[:, fleets.MOST, -1] / self.connected_mw.sum(axis=1))[:, None]
+        )
 
     def day(self, load_level: float = 1.0, wind_level: float = 1.0) -> Day:
         """What the operator knows of a day with this much of the typical load and wind."""
@@ -157,7 +168,7 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
     if settings.regulation_share is not None:
         system = replace(system, regulation_share=settings.regulation_share)
 
-    rows = [(settings.aggregator - 1 + turn) % 3 for turn in range(aggregators)]
+    rows = [_row(settings, turn) for turn in range(aggregators)]
     players = tuple(fleets.Aggregator.from_paper(row, settings.vehicles) for row in rows)
     expected = np.array(
         [fleets.limits(own.draw(256, settings.fleet_error, 0)).mean(axis=0) for own in players]
@@ -183,6 +194,10 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
 
 
 _commitments: dict[tuple[object, ...], Bools] = {}
+
+
+def _row(settings: PriceMakerSettings, turn: int) -> int:
+    return (settings.aggregator - 1 + turn) % 3
 
 
 def _price_limits(settings: PriceMakerSettings) -> PriceLimits:

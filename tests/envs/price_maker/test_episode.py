@@ -22,8 +22,14 @@ CERTAIN |= {"unit_outage_rate": 0, "line_outage_rate": 0}
 def play_plan(env, bids, deviation_mw):
     """Each delivered hour's info."""
     world = env.unwrapped.simulation.world
-    deliveries = [s.encode_deviation(mw, world.terms[0]) for mw in deviation_mw]
-    actions = iter([*s.encode_bids(bids, world.terms[0], world.connected_mw[0]), *deliveries])
+
+    def plan():
+        yield from s.encode_bids(bids, world.terms[0], world.connected_mw[0])
+        episode = env.unwrapped.simulation.days[0]
+        draw_mw = episode.schedule.award_mw[:, 0, 0] + deviation_mw
+        yield from map(s.encode_draw, draw_mw, episode.draw_knots_mw[0])
+
+    actions = plan()
     return [step[4] for step in play(env, lambda _: next(actions), seed=0)[24:]]
 
 
@@ -43,6 +49,30 @@ def test_an_hours_ledger_by_hand(tmp_path):
             "unbacked_penalty": -0.5 * 30 * 3,
         }
     )
+
+
+@pytest.mark.parametrize("cap", [0.5, 7.0, 30.0])
+def test_every_bid_and_every_draw_has_an_action(cap):
+    world = gym.make(ENV, **SMALL, regulation_cap=cap).unwrapped.simulation.world
+    terms, rng, connected_mw = world.terms[0], np.random.default_rng(0), np.full(200, 7.0)
+    bids = rng.uniform(size=(200, s.BID_SIZE)) * (7, 50, 1, cap, 7, cap)
+    bids[:, s.UP] *= bids[:, s.QUANTITY]
+    actions = s.encode_bids(bids, terms, connected_mw)
+    np.testing.assert_allclose(s.decode_bids(actions, terms, connected_mw), bids, atol=1e-9)
+    # Many of these awards leave no draw free of penalties.
+    knots_mw, draw_mw = s.draw_knots_mw(bids[:, ::2], connected_mw, terms), rng.uniform(0, 7, 200)
+    actions = np.array(list(map(s.encode_draw, draw_mw, knots_mw)))
+    np.testing.assert_allclose(list(map(s.decode_draw, actions[:, s.DELIVERY], knots_mw)), draw_mw)
+
+
+def test_most_prices_undercut_a_units_offer_and_the_middle_of_a_delivery_is_free(tmp_path):
+    terms = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.world.terms[0]
+    prices = s.decode_bids(np.linspace(-1, 1, 701)[:, None].repeat(7, axis=1), terms, 1.0)[:, s.UP_PRICE]
+    assert ((prices > 6.9) & (prices < 7)).sum() in range(79, 82)
+    assert prices[[0, -1]].tolist() == [0, 30]
+    # Up needs 3 MW of draw, and down leaves 18 − 10. The band, 6 ± 4.5, is wider.
+    knots_mw = s.draw_knots_mw(np.array([6.0, 3, 10]), 18.0, terms)
+    assert [s.decode_draw(a, knots_mw) for a in (-1, -0.8, 0.8, 1)] == pytest.approx([0, 3, 8, 22.5])
 
 
 def test_the_markdown_decides_how_much_of_the_curve_clears(tmp_path):
