@@ -14,10 +14,12 @@ from evgym.errors import InputError
 from evgym.training import folder
 from evgym.training.context import Context, Needs
 
+# For one observation the calls cost more than the arithmetic, and those with Python numbers or np.clip the most.
+_LOW, _ZERO, _HIGH = (np.array(bound, dtype=np.float32) for bound in (-1, 0, 1))
 _ACTIVATIONS: dict[str, Callable[[Floats32], Floats32]] = {
     "tanh": np.tanh,
-    "relu": lambda x: np.maximum(x, 0),
-    "clip": lambda x: np.clip(x, -1, 1),
+    "relu": lambda x: np.maximum(x, _ZERO),
+    "clip": lambda x: np.minimum(np.maximum(x, _LOW), _HIGH),
 }
 
 
@@ -73,7 +75,7 @@ class Agent:
             )
         x = (x - self.mean) / self.scale
         for weight, bias, activation in zip(self.weights, self.biases, self.activations, strict=True):
-            x = _ACTIVATIONS[activation](x @ weight + bias)
+            x = _ACTIVATIONS[activation](x.dot(weight) + bias)
         return x
 
     def _arrays(self) -> dict[str, np.ndarray]:

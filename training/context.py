@@ -90,6 +90,12 @@ class _Remembering(Seat):
             if player.plan is None:
                 return player
             self.planned[seed] = player
-        # A player may change as it acts, but what is large and shared does not.
-        shared = self.simulation.history, self.simulation.settings
-        return copy.deepcopy(self.planned[seed], {id(part): part for part in shared})
+        # A player may change as it acts, but the world, its options and a solved model do not, and are slow to copy.
+        player = self.planned[seed]
+        shared = [self.simulation.history, self.simulation.settings, player.options]
+        shared += filter(_is_a_model, vars(player).values())
+        return copy.deepcopy(player, {id(part): part for part in shared})
+
+
+def _is_a_model(part: Any) -> bool:
+    return any(type(inner).__module__.startswith("cvxpy") for inner in getattr(part, "__dict__", {}).values())

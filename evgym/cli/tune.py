@@ -44,7 +44,9 @@ def command(
     if json:
         o.print_json({"out": str(out), **found})
         return
-    ranked = sorted(found["trials"], key=lambda row: (row["trial"] != found["best"], row["trial"]))
+    ranked = sorted(
+        found["trials"], key=lambda row: (row["validation_profit"] is None, -(row["validation_profit"] or 0))
+    )
     rows = [
         [str(r["trial"]), r["validation_profit"], *map(str, r["hyperparameters"].values())] for r in ranked
     ]
