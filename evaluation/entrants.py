@@ -111,7 +111,7 @@ def _tell_differences(run: dict[str, Any], simulation: Simulation) -> None:
     trained, now, history = run["settings"], simulation.settings, simulation.history
     if not (reached := run.get("progress", {})).get("finished"):
         notice(f"The agent's training stopped after {reached.get('steps', 0):,} steps. Go on with --resume.")
-    if history is not None and run.get("days") and history.split != "all":
+    if history is not None and run.get("days") and history.split not in ("all", "train"):
         dates, (first, last) = history.dates[:-1].astype(str), run["days"]
         both_real = trained.get("prices") is not None and now.prices is not None
         if (both_real or run["data"] == simulation.hashes) and (
