@@ -13,7 +13,7 @@ from evgym.baselines.retail import foresight, scenarios
 from evgym.baselines.retail.planning import Pricing, optimise
 from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Future, Known, Terms
-from evgym.envs.retail.outlook import LAST_HOUR
+from evgym.envs.retail.outlook import LAST_HOUR, persistence
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import SIZE_KW
 from evgym.markets.quota import action_of
@@ -45,7 +45,7 @@ class CvarOptions(StochasticOptions, RiskOptions):
 def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
     sizes_kw = terms.blocks[:, :, SIZE_KW].sum(axis=1)
     tariffs = action_of(np.asarray(steps), np.array([len(terms.charge), len(terms.discharge)]))
-    return np.append(tariffs, 2 * np.asarray(signed_kw) / np.where(sizes_kw > 0, sizes_kw, 1.0) - 1)
+    return np.append(tariffs, np.asarray(signed_kw) / np.where(sizes_kw > 0, sizes_kw, 1.0))
 
 
 class Rule(Baseline):
@@ -114,8 +114,7 @@ class Mpc(Stochastic):
         (day, hour), terms = divmod(known.hour, HOURS), known.terms
         loads = np.ascontiguousarray(self._loads[known.weekend[day], :, hour])
         forward = np.array([known.forward_kw[hour], 0.0])  # Its cost is sunk.
-        # Either the last hour's price goes on, or its error does. Their mean beats both on validation days.
-        price = (known.last_price + scenarios.corrected(known, hour, known.signals[LAST_HOUR])) / 2
+        price = persistence(known.last_price, known.forecast[hour], known.signals[LAST_HOUR], known.index)
         steps = s.best_steps(terms.charge, terms.discharge, loads, forward, price)
         return action(terms, steps, self.decisions.signed_kw)
 

@@ -16,8 +16,9 @@ _LARGEST_ERROR = 6.0
 def reward(simulation: Retail) -> Floats:
     """An hour earns its lead over reference tariffs; signing earns what it adds to the episode under those.
 
-    The reference is the best pair on the forecast, or without repricing the pair that was posted. So the sum is
-    the episode's profit less a term that no action changes. It is relative to the price level and the market's size.
+    The reference is the best pair if the last price persists, or without repricing the pair that was posted. So the
+    sum is the episode's profit less a term that no action changes, and most of the prices' noise cancels. It is
+    relative to the price level and the market's size.
     """
     lead = np.zeros(simulation.size)
     _leads(
@@ -31,6 +32,7 @@ def reward(simulation: Retail) -> Floats:
         simulation.loads,
         simulation.prices,
         simulation.forecasts,
+        simulation.signals,
         simulation.expected,
         simulation.weekend,
         simulation.index,
@@ -52,6 +54,7 @@ def _leads(
     loads: Floats,
     prices: Floats,
     forecasts: Floats,
+    signals: Floats,
     expected: Floats,
     weekend: Ints,
     index: Floats,
@@ -65,13 +68,15 @@ def _leads(
             price = min(
                 prices[m, HOURS + t], forecast + _LARGEST_ERROR * outlook.yardstick(forecast, index[m])
             )
+            last_error = signals[m, HOURS + t, outlook.LAST_HOUR]
+            guess = outlook.persistence(prices[m, HOURS + t - 1], forecast, last_error, index[m])
             typical, cover = expected[weekend[m, t // HOURS], hour : hour + 1], forward[m, hour]
             own = posted[m, step, 0], posted[m, step, 1]
-            i, j = s.best_steps(charge, discharge, typical, cover, forecast) if repricing else own
+            i, j = s.best_steps(charge, discharge, typical, cover, guess) if repricing else own
             reference = s.profit(charge[i], discharge[j], loads[m, t], cover, price)
             if step > 0:
                 lead[m] = s.profit(charge[own[0]], discharge[own[1]], loads[m, t], cover, price) - reference
             else:
                 middle = len(charge) // 2, len(discharge) // 2
-                i, j = s.best_steps(charge, discharge, typical, uncovered, forecast) if repricing else middle
+                i, j = s.best_steps(charge, discharge, typical, uncovered, guess) if repricing else middle
                 lead[m] += reference - s.profit(charge[i], discharge[j], loads[m, t], uncovered, price)

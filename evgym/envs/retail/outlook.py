@@ -5,17 +5,19 @@ import math
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints, hot_kernel
+from evgym.envs.retail import trends
 from evgym.envs.retail.demand import CHARGE, DISCHARGE
 from evgym.envs.retail.settlement import POWER_KW
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty import forecast
 from evgym.uncertainty.history import ENERGY_RT, History
 
-LAST_HOUR, LAST_HOURS, LAST_DAY = range(3)
-SIGNALS = 3
-_MEMORY_HOURS = (1, 3, 16)
-HOURLY_SIZE = 10 + SIGNALS
-EPISODE_SIZE = 4
+LAST_HOUR, LAST_DAY = range(2)
+SIGNALS = 2
+_MEMORY_HOURS = (1, 16)
+HOURLY_SIZE = 11 + trends.SIZE
+CURVES_SIZE = 2
+EPISODE_SIZE = CURVES_SIZE + 2
 CONTRACT_SIZE = 2
 _SINES, _COSINES = np.sin(np.arange(HOURS) * 2 * np.pi / HOURS), np.cos(np.arange(HOURS) * 2 * np.pi / HOURS)
 
@@ -29,8 +31,8 @@ def later_forecasts(history: History, day: int) -> Floats:
 
 
 @hot_kernel
-def squash(value: float) -> float:
-    """Nearly the value itself below 1, and never beyond ±4, so that a spike stays readable."""
+def saturate(value: float) -> float:
+    """Nearly the value itself below 1, and never beyond ±4, so that one spike does not carry a mean away."""
     return value / (1 + abs(value) / 4)
 
 
@@ -42,15 +44,21 @@ def yardstick(forecast: float, index: float) -> float:
 
 @hot_kernel
 def signals(members: Ints, prices: Floats, forecasts: Floats, index: Floats, out: Floats) -> None:
-    """[member, hour, signal]: the forecast's squashed error in the hour before, and its means over 3 and 16 hours.
+    """[member, hour, signal]: the forecast's saturated error in the hour before, and its mean over 16 hours.
 
-    The means fade. `out[m, t]` rests on `prices[m, :t]` alone, and `out[m, 0]` stays 0.
+    The mean fades. `out[m, t]` rests on `prices[m, :t]` alone, and `out[m, 0]` stays 0.
     """
     for m in members:
         for t in range(prices.shape[1]):
-            error = squash((prices[m, t] - forecasts[m, t]) / yardstick(forecasts[m, t], index[m]))
+            error = saturate((prices[m, t] - forecasts[m, t]) / yardstick(forecasts[m, t], index[m]))
             for k in range(SIGNALS):
                 out[m, t + 1, k] = out[m, t, k] + (error - out[m, t, k]) / _MEMORY_HOURS[k]
+
+
+@hot_kernel
+def persistence(last_price: float, forecast: float, last_error: float, index: float) -> float:
+    """Either the last hour's price goes on, or its error does. Their mean beats both on validation days."""
+    return (last_price + forecast + last_error * yardstick(forecast, index)) / 2
 
 
 @hot_kernel
@@ -59,6 +67,7 @@ def observe(
     index: Floats,
     forecasts: Floats,
     recent: Floats,
+    lately: Floats32,
     weekend: Ints,
     expected: Floats,
     peak_kw: float,
@@ -73,13 +82,15 @@ def observe(
         hour, kind = t % HOURS, weekend[m, t // HOURS]
         charge_kw = expected[kind, hour, CHARGE] + 0.01 * peak_kw
         out[m, 0], out[m, 1] = clock[m] == 0, 1 - clock[m] / (hours + 1)
-        out[m, 2], out[m, 3], out[m, 4] = _SINES[hour], _COSINES[hour], kind
-        out[m, 5] = 2 * squash(forecasts[m, HOURS + t] / index[m] - 1)
-        out[m, 6] = 2 * squash(forecasts[m, HOURS + t - 1] / index[m] - 1)
-        out[m, 7] = 2 * math.sqrt(charge_kw / peak_kw)
-        out[m, 8] = 4 * expected[kind, hour, DISCHARGE] / charge_kw
-        out[m, 9] = 2 * squash(5 * forward[m, hour, POWER_KW] / charge_kw)
-        for k in range(SIGNALS):
-            out[m, 10 + k] = 2 * recent[m, HOURS + t, k]
+        out[m, 2], out[m, 3] = _SINES[hour], _COSINES[hour]
+        out[m, 4] = 2 * saturate(forecasts[m, HOURS + t] / index[m] - 1)
+        out[m, 5] = 2 * saturate(forecasts[m, HOURS + t - 1] / index[m] - 1)
+        out[m, 6] = 2 * math.sqrt(charge_kw / peak_kw)
+        out[m, 7] = 2 * saturate(2 * expected[kind, hour, DISCHARGE] / charge_kw)
+        out[m, 8] = 2 * saturate(5 * forward[m, hour, POWER_KW] / charge_kw)
+        out[m, 9], out[m, 10] = 2 * recent[m, HOURS + t, LAST_HOUR], 2 * recent[m, HOURS + t, LAST_DAY]
+        for k in range(trends.SIZE):
+            out[m, 11 + k] = (2 if k < trends.LEVELS else 4) * lately[m, t, k]
+        # The rest serves the signing. Later it would only let an agent tell its training days apart.
         for k in range(standing.shape[1]):
-            out[m, HOURLY_SIZE + k] = standing[m, k]
+            out[m, HOURLY_SIZE + k] = standing[m, k] if k < CURVES_SIZE or clock[m] == 0 else 0.0

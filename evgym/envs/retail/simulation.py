@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints, Seeds, hot_kernel, kernel
-from evgym.envs.retail import demand, outlook
+from evgym.envs.retail import demand, outlook, trends
 from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Future, Known, Terms
 from evgym.envs.retail.settings import RetailSettings
@@ -29,11 +29,12 @@ _DAYS = stream("retail days")
 class Retail(Simulation):
     """A retailer that buys forward, posts tariffs to owners, and buys the rest in the pool (Rashidizadeh 2018).
 
-    Action: the steps of the charge and the discharge tariff, then the part taken of each forward contract.
+    Action: the steps of the charge and the discharge tariff, then the part taken of each forward contract,
+    which is none up to 0.
     The first step signs the contracts and posts the tariffs. Each later one plays an hour, with the action's
     tariffs if `repricing` is on; the rest of its action is ignored.
-    Observation: the coming hour's forecast price, expected demand and forward cover; how the price has lately
-    strayed from its forecast; and the episode's terms.
+    Observation: the coming hour's forecast price, expected demand and forward cover; how the price has moved in
+    the latest hours, and at this hour of the latest days; and the episode's terms.
     Reward: the hour's profit per vehicle of the whole market.
     End: terminated after 1 + 24·`days` steps.
     """
@@ -64,9 +65,10 @@ class Retail(Simulation):
         self.weekend: Ints = np.zeros((size, settings.days), dtype=np.int64)
         self.loads = np.zeros((size, hours, 2))
         self.prices = np.zeros((size, HOURS + hours))
-        """From a day before the episode on, like `forecasts` and `_signals`."""
+        """From a day before the episode on, like `forecasts` and `signals`."""
         self.forecasts = np.zeros_like(self.prices)
-        self._signals = np.zeros((size, HOURS + hours + 1, outlook.SIGNALS))
+        self.signals = np.zeros((size, HOURS + hours + 1, outlook.SIGNALS))
+        self._trends = np.zeros((size, hours, trends.SIZE), dtype=np.float32)
         self.index = np.ones(size)
         self.charge: Floats = np.zeros((size, len(settings.charge_curve.shares), 2))
         self.discharge: Floats = np.zeros((size, len(settings.discharge_curve.shares), 2))
@@ -95,12 +97,18 @@ class Retail(Simulation):
         if self.settings.days > 1:
             for member in members:
                 self.forecasts[member, 2 * HOURS :] = outlook.later_forecasts(history, self.day[member])
-        prices = history.values[history.starts[days, None] + np.arange(-HOURS, self.hours), ENERGY_RT]
+        rows = history.starts[days, None] + np.arange(-HOURS, self.hours)
+        prices = history.values[rows, ENERGY_RT]
         # Only the day before can touch a gap. It then tells nothing.
         self.prices[members] = np.where(np.isnan(prices), self.forecasts[members], prices)
         self._quote(members, forecast)
-        outlook.signals(members, self.prices, self.forecasts, self.index, self._signals)
-        self.forward[members] = 0.0
+        outlook.signals(members, self.prices, self.forecasts, self.index, self.signals)
+        offset = self.settings.min_index_per_mwh
+        lately = trends.of_history(history, offset).take(rows[:, HOURS:], axis=0)
+        index_level = trends.level(self.index[members], offset).astype(np.float32)[:, None]
+        for k in range(trends.LEVELS):
+            lately[:, :, k] -= index_level
+        self._trends[members], self.forward[members] = lately, 0.0
 
     def _quote(self, members: Ints, forecast: Floats) -> None:
         """Set the episode's terms from its first forecast."""
@@ -112,8 +120,8 @@ class Retail(Simulation):
         self.index[members] = index = np.maximum((forecast * demand_kw).mean(axis=1) / mean_kw, lowest)
         self.charge[members, :, s.TARIFF] = charge = settings.charge_curve.prices(index)
         self.discharge[members, :, s.TARIFF] = discharge = settings.discharge_curve.prices(index)
-        standing = [np.log(index / lowest), forecast.std(axis=1) / index]
-        standing += [charge.mean(axis=1) / index, discharge.mean(axis=1) / index]
+        standing = [charge.mean(axis=1) / index, discharge.mean(axis=1) / index]
+        standing += [np.log(index / lowest), forecast.std(axis=1) / index]
         for k, contract in enumerate(settings.contracts):
             inside = self.delivers[k] > 0
             own_kw = demand_kw.compress(inside, axis=1).mean(axis=1)
@@ -131,8 +139,8 @@ class Retail(Simulation):
 
     def _observe(self, out: Floats32) -> None:
         outlook.observe(
-            *(self.clock, self.index, self.forecasts, self._signals, self.weekend, self.expected),
-            *(self._peak_kw, self.forward, self._standing, out),
+            *(self.clock, self.index, self.forecasts, self.signals, self._trends, self.weekend),
+            *(self.expected, self._peak_kw, self.forward, self._standing, out),
         )
 
     def known(self, member: int) -> Known:
@@ -147,7 +155,7 @@ class Retail(Simulation):
             forecast=self.forecasts[member, row - row % HOURS :][:HOURS].copy(),
             past=self.history.past(self.day[member]),
             last_price=float(self.prices[member, row - 1]),
-            signals=self._signals[member, row].copy(),
+            signals=self.signals[member, row].copy(),
             population=self.source.expected,
             expected=self.expected.copy(),
             weekend=self.weekend[member].copy(),
@@ -225,5 +233,5 @@ def _play(
                 size_kw = 0.0
                 for block in range(blocks.shape[2]):
                     size_kw += blocks[m, k, block, forwards.SIZE_KW]
-                signed_kw[m, k] = (actions[m, TARIFFS + k] + 1) / 2 * size_kw
+                signed_kw[m, k] = max(actions[m, TARIFFS + k], 0.0) * size_kw
                 s.sign(blocks[m, k], delivers[k], signed_kw[m, k], forward[m])

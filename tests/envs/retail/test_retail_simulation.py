@@ -32,7 +32,7 @@ def totals(steps):
 @pytest.mark.parametrize("price", [50.0, -50.0])
 def test_a_day_by_hand(price):
     env = make(**ONE_CAR, prices=table_with(lambda values, _: np.full_like(values, price)))
-    found = totals(play(env, lambda _: np.array([-1, 0, 0.25]), seed=0))
+    found = totals(play(env, lambda _: np.array([-1, 0, 0.625]), seed=0))
     # 2.5 kW are signed. At 18:00 owners take 4 kWh and give 1; at 19:00 they take less than is signed.
     assert found["charging"] == pytest.approx(0.1 * 0.5 * (8 + SECOND_HOUR_KWH))
     assert found["discharging"] == pytest.approx(-0.03)
@@ -43,7 +43,7 @@ def test_a_day_by_hand(price):
 
 @pytest.mark.parametrize(("repricing", "tariff"), [(True, 200 * 0.25), (False, 100 * 0.5)])
 def test_later_actions_sign_nothing_and_reprice_only_if_allowed(repricing, tariff):
-    actions = iter([[-1, 0, -1]] + [[1, 0, 1]] * 24)
+    actions = iter([[-1, 0, -0.1]] + [[1, 0, 1]] * 24)
     found = totals(play(make(**ONE_CAR, repricing=repricing), lambda _: np.array(next(actions)), seed=0))
     assert found["forward"] == 0
     assert found["charging"] == pytest.approx(tariff * (8 + SECOND_HOUR_KWH) / 1000)
@@ -128,7 +128,7 @@ def test_a_contract_may_run_across_midnight():
 def test_the_schedule_says_which_of_two_overlapping_contracts_to_sign():
     base = {"sizes_mw": [2], "prices_per_mwh": [5]}
     env = make(contracts=[base, base | {"hours": [17, 22]}])
-    play(env, lambda _: np.array([0, 0, 0, -0.5]), seed=0)
+    play(env, lambda _: np.array([0, 0, 0.5, 0.25]), seed=0)
     schedule = env.unwrapped.simulation.schedule(0)
     assert schedule["contract_1_mw"] == [1] * 24
     assert schedule["contract_2_mw"] == [0.5 * (17 <= int(time[11:13]) < 22) for time in schedule["time"]]
