@@ -17,8 +17,7 @@ from evgym.envs.oligopoly import actions
 from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.day import behind_kwh
 from evgym.envs.oligopoly.episode import Episode, Known
-from evgym.envs.oligopoly.world import SAMPLE, Conditions
-from evgym.fleet.bidirectional import on_arrival
+from evgym.envs.oligopoly.world import Conditions
 from evgym.fleet.vehicles import HOURS
 
 Rungs = Annotated[int, Field(ge=2, le=100)]
@@ -72,7 +71,7 @@ class Trader(Baseline):
         hour, world = known.step % HOURS, known.world
         if known.won_mw is None:
             action = actions.encode_bid(
-                bids.mw[hour], bids.price[hour], world.full_kw, world.forecast()[hour]
+                bids.mw[hour], bids.price[hour], world.usual(known.weekend, hour), world.forecast()[hour]
             )
         else:
             action = actions.encode_delivery(
@@ -91,11 +90,7 @@ class Rule(Trader):
     """Charges on arrival, buys the expected load a day ahead, and sells nothing."""
 
     def begin(self, known: Known) -> None:
-        settings, sample = (
-            known.world.settings,
-            known.world.source.expected.scenarios(1, SAMPLE, known.weekend),
-        )
-        self.bids = Bids.buying(on_arrival(sample, settings.rules()) * settings.vehicles / SAMPLE / 1000)
+        self.bids = Bids.buying(known.world.on_arrival[known.weekend] * known.world.full_kw / 1000)
 
     def power_kw(self, bids: Bids, known: Known) -> float:
         return -2 * known.world.full_kw

@@ -42,8 +42,6 @@ class Episode:
         self.full_kw = world.full_kw / self.day.weight
         """Of the simulated vehicles."""
         self.forecast = world.forecast()
-        self.model_records = np.zeros_like(self.day.records)
-        """The bids as a small model fleet would deliver them, if the market took them whole."""
         self._model_gained, self._model_scratch = (
             np.zeros(MODEL_VEHICLES),
             np.zeros((b.SCRATCH_ROWS, MODEL_VEHICLES)),
@@ -65,7 +63,7 @@ class Episode:
             day.deliver(hour, limit, action[actions.SIZE :])
         else:
             self.bids.mw[hour], self.bids.price[hour] = actions.decode_bid(
-                action, self.world.full_kw, self.forecast[hour]
+                action, self.world.usual(self.weekend, hour), self.forecast[hour]
             )
             self._try_on_the_model(hour)
         self.clock += 1
@@ -74,7 +72,8 @@ class Episode:
             self._hourly = self._outlook(day.markets)
 
     def _try_on_the_model(self, hour: int) -> None:
-        record, market = self.model_records[hour], self.forecast[hour]
+        """Deliver the bid with a small model fleet, as if the market took it whole."""
+        record, market = np.zeros(s.RECORD_SIZE), self.forecast[hour]
         kw = self.bids.mw[hour] * 1000 * MODEL_VEHICLES / self.world.settings.vehicles
         record[: s.OFFER_SIZE] = kw[0], self.bids.price[hour, 0], kw[1], kw[2]
         s.clear(record, market[s.DAY_AHEAD])

@@ -27,8 +27,8 @@ _ENERGIES = ("charged_kwh", "discharged_kwh", "unbacked_kwh", "unmet_kwh", "loss
 class Oligopoly(Simulation):
     """The V2G fleet among generators and retailers whose costs it does not know (Shafie-khah 2015).
 
-    Action: in the first 24 steps, an hour's bid: energy, its limit price, spinning and non-spinning reserve,
-    and an asking price for each. A unit commitment then clears the day. In the last 24, an hour's real-time
+    Action: in the first 24 steps, an hour's bid: energy, its limit price, reserve, its non-spinning part,
+    and an asking price for each kind. A unit commitment then clears the day. In the last 24, an hour's real-time
     bid: a move from the position, its limit price, and the reserve kept available. With `control="vehicle"`,
     also each vehicle's wish.
     Observation: the forecast load and prices, and the state that the bids lead to in a model fleet. While

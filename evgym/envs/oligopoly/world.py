@@ -9,11 +9,13 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.envs.oligopoly import price_loop as p
+from evgym.envs.oligopoly.actions import Usual
 from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.market import Market
 from evgym.envs.oligopoly.rivals import Costs, Offers, Rivals
 from evgym.envs.oligopoly.settings import OligopolySettings
 from evgym.envs.v2g import settlement as s
+from evgym.fleet.bidirectional import on_arrival
 from evgym.fleet.model import model_fleets
 from evgym.fleet.source import FleetSource
 from evgym.fleet.vehicles import HOURS, NEED_KWH, Vehicles
@@ -48,6 +50,8 @@ class World:
     """(hours, retailers) of the typical day."""
     plugged: Floats
     """(weekend, hours): the expected share of the fleet's full power."""
+    on_arrival: Floats
+    """(weekend, hours): the share of it that is drawn if vehicles charge on arrival."""
     even_mw: Floats
     """(hours): the fleet's load if it charged evenly whenever plugged in, which is what the rivals expect."""
     models: Vehicles
@@ -59,6 +63,10 @@ class World:
     @property
     def full_kw(self) -> float:
         return self.max_kw * self.settings.vehicles
+
+    def usual(self, weekend: int, hour: int) -> Usual:
+        full_mw = self.full_kw / 1000
+        return Usual(full_mw, full_mw * self.plugged[weekend, hour], full_mw * self.on_arrival[weekend, hour])
 
     def offers(self, costs: Costs, prices: Floats | None = None) -> Offers:
         """At the prices that the rivals expect, unless others are given."""
@@ -101,8 +109,10 @@ def _solved_world(settings: OligopolySettings) -> World:
     settings.check_guarantee(source.expected)
     (models, plugged_kw), max_kw = model_fleets(source.expected), source.expected.max_kw
     plugged = plugged_kw / max_kw
-    needed_mwh = settings.vehicles * source.expected.scenarios(1, SAMPLE, 0).fleet[0, NEED_KWH].mean() / 1000
+    samples = [source.expected.scenarios(1, SAMPLE, weekend) for weekend in (0, 1)]
+    needed_mwh = settings.vehicles * samples[0].fleet[0, NEED_KWH].mean() / 1000
     even_mw = needed_mwh * plugged[0] / max(plugged[0].sum(), 1e-9)
+    drawn = np.array([on_arrival(sample, settings.rules()) for sample in samples]) / (SAMPLE * max_kw)
 
     rivals, shape = Rivals(settings), load_system("six_bus").load_mw.sum(axis=1)
     load_mw = np.outer(np.roll(shape / shape.max(), -source.start_hour), rivals.peak_mw)
@@ -119,4 +129,4 @@ def _solved_world(settings: OligopolySettings) -> World:
     start = cleared_prices(rivals.at_cost(rivals.mean))
     loop = p.run_loop(start, lambda prices: cleared_prices(offered(prices)), _ROUNDS, _DAMPING)
     market.anchor(offered(loop.prices), load_mw, bids)
-    return World(settings, source, market, load_mw, plugged, even_mw, models, max_kw, loop)
+    return World(settings, source, market, load_mw, plugged, drawn, even_mw, models, max_kw, loop)

@@ -73,14 +73,16 @@ def test_nothing_private_is_seen_before_it_happens():
 def test_a_real_time_bid_is_taken_only_at_its_limit(limit, moves):
     game = begun(0).games[0]
     for step in range(24 + 10):
-        game.step(np.array([-0.4 * (step == 33), limit if step == 33 else -1, -1, -1, 0, 0]))
+        game.step(
+            np.array([0.5 * (step < 24) - 0.4 * (step == 33), limit if step == 33 else -1, -1, -1, 0, 0])
+        )
     record = game.day.records[9]
     assert (record[s.BASE] < record[s.POSITION] - 1) == moves
 
 
 def test_the_schedule_tells_any_price_from_no_trade():
     simulation = begun(0)
-    for energy, limit in ((0.5, -1), (-0.5, -1), (0.5, 1), (-0.5, 1), (0.5, 0.5)):
+    for energy, limit in ((0.7, -1), (-0.5, -1), (0.7, 1), (-0.5, 1), (0.7, 0.5)):
         simulation.step(simulation.everyone, np.array([[energy, limit, 0, 0, 0, 0]]))
     floor, forecast = simulation.world.market.schedule.limits.floor, simulation.world.forecast()
     assert simulation.schedule(0)["limit_price"] == [None, None, 500, floor, pytest.approx(forecast[4, 0])]
@@ -93,14 +95,19 @@ def test_generators_that_cannot_serve_the_typical_day_get_a_notice(caplog):
     assert "In 24 of the typical day's hours" in caplog.text
 
 
-def test_a_bid_survives_encoding():
-    forecast, mw, price = (
-        np.array([40.0, 40.0, 15.0, 6.0]),
-        np.array([-3.0, 8.0, 2.0]),
-        np.array([47.0, 12.0, 9.0]),
-    )
-    decoded = actions.decode_bid(actions.encode_bid(mw, price, 2e4, forecast), 2e4, forecast)
-    assert np.array(decoded) == pytest.approx(np.array([mw, price]))
+@pytest.mark.parametrize("plugged_mw", [0.0, 12.0])
+@pytest.mark.parametrize("mw", [(-3, 8, 2), (-20, 40, 0), (20, 0, 0), (0.5, 0, 19)])
+def test_any_bid_that_a_fleet_could_back_survives_encoding(mw, plugged_mw):
+    forecast, price = np.array([40.0, 40.0, 15.0, 6.0]), np.array([47.0, 12.0, 9.0])
+    usual = actions.Usual(20.0, plugged_mw, plugged_mw / 3)
+    action = actions.encode_bid(np.array(mw, dtype=float), price, usual, forecast)
+    assert np.abs(action).max() <= 1
+    assert np.array(actions.decode_bid(action, usual, forecast)) == pytest.approx(np.array([mw, price]))
+
+
+def test_action_zero_charges_on_arrival_and_offers_the_headroom_at_the_forecast():
+    mw, price = actions.decode_bid(np.zeros(6), actions.Usual(20, 12, 4), np.array([40.0, 40.0, 15.0, 6.0]))
+    assert (*mw, *price[1:]) == pytest.approx((-4, 16, 0, 15, 6))
 
 
 def test_shaping_only_moves_credit_in_time():
