@@ -10,12 +10,13 @@ from evgym.baselines.bilevel.alternating import Alternation
 from evgym.baselines.bilevel.optimality import Optimality
 from evgym.baselines.bilevel.ties import separate_ties
 from evgym.baselines.local_market import followers, network
+from evgym.envs.local_market import ladder
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
 from evgym.fleet.pooled import CARS, PooledLot
 from evgym.fleet.vehicles import HOURS
 
-# Of the price cap: a hundred times the step between two float32 actions.
+# Of the price cap: thirty times the step between two float32 actions.
 _MARGIN = 3e-6
 
 
@@ -42,6 +43,7 @@ class Model:
     def __init__(self, market: m.Market, lot: PooledLot, upstream: Floats, solver: str) -> None:
         self.market, self.lot, self.upstream, self.solver = market, lot, upstream, solver
         self.margin = _MARGIN * market.settings.price_cap_per_mwh
+        self._rungs = market.rungs(lot)
         self.network = network.linear_network(market, lot)
         leader = cp.Variable(len(market.caps) * HOURS, name="prices")
         caps = np.repeat(market.caps, HOURS)
@@ -96,10 +98,11 @@ class Model:
         return self.post(prices)._replace(promised=promised)
 
     def post(self, prices: Floats) -> Equilibrium:
-        actions = (2 * prices / self.market.caps - 1).clip(-1, 1).astype(np.float32).astype(float)
-        outcome = self.market.clear(self.lot, self.market.prices(actions), self.upstream)
+        actions = ladder.encode(prices, self._rungs).astype(np.float32).astype(float)
+        posted = ladder.decode(actions, self._rungs)
+        outcome = self.market.clear(self.lot, posted[:, self.market.posts], self.upstream)
         objective = float(outcome.ledger[: m.LOSSES].sum() - self.network_cost(outcome.points).sum())
-        return Equilibrium((actions + 1) / 2 * self.market.caps, actions, outcome, objective, objective)
+        return Equilibrium(posted, actions, outcome, objective, objective)
 
     def network_cost(self, points: Floats) -> Floats:
         """By hour."""

@@ -10,6 +10,7 @@ from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, Options, SolverOptions
 from evgym.baselines.local_market import search
 from evgym.baselines.local_market.model import Model
+from evgym.envs.local_market import ladder
 from evgym.envs.local_market.knowledge import Future, Known
 from evgym.fleet.mobility import Share
 
@@ -40,7 +41,7 @@ class Rule(Baseline):
         wanted = np.array([selling, buying, (1 - self.options.reserve_commission) * reserve, buying, selling])
         # Under uniform pricing, the one energy price is the selling price.
         _, first = np.unique(known.market.posts, return_index=True)
-        return 2 * wanted[first] / known.market.caps - 1
+        return ladder.encode(wanted[first], known.market.rungs(known.lot)[known.hour])
 
 
 class Bilevel(Baseline):

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evgym.arrays import Floats, kernel
-from evgym.envs.local_market import siting
+from evgym.envs.local_market import ladder, siting
 from evgym.envs.local_market.lot import Answer, LotSolver
 from evgym.envs.local_market.settings import LocalMarketSettings
 from evgym.envs.parking_lot.visitors import Forecaster
 from evgym.fleet import pooled
+from evgym.fleet.contracts import FLEX1, FLEX2
 from evgym.fleet.vehicles import HOURS
 from evgym.grid.radial import Flow
 from evgym.uncertainty import history as h
@@ -34,6 +35,9 @@ PRICE_IN, PRICE_OUT, PRICE_RESERVE, PRICE_GENERATORS, PRICE_RETAILER = range(5)
 ENERGY, RESERVE = range(2)
 # `demand[hour, COLUMN]`
 SHAPE, FULL_MW, INTERRUPTIBLE, TIME_OF_USE, INCENTIVE = range(5)
+
+# How far a rung lies past a follower's jump, as a share of the cap.
+_CLEARANCE = 1e-4
 
 
 class Outcome(NamedTuple):
@@ -69,7 +73,7 @@ class Market:
         """For each PRICE, the action's entry that sets it."""
 
         self.traffic = traffic
-        typical = self.lot(0, 0, np.zeros(HOURS))
+        self.typical = typical = self.lot(0, 0, np.zeros(HOURS))
         usual = np.full(HOURS, 0.9 * cap), np.zeros(HOURS), np.full(HOURS, 0.1 * reserve_cap)
         self.solver = LotSolver(typical, typical.unit_costs(*usual))
         most_mw = min(settings.stations, settings.vehicles) * settings.station_kw / 1000
@@ -96,9 +100,34 @@ class Market:
             [rows[..., h.ENERGY_DA] + self.settings.surcharge_per_mwh, rows[..., h.SPIN]], axis=-1
         )
 
-    def prices(self, action: Floats) -> Floats:
-        """[..., PRICE] of an action."""
-        return ((action + 1) / 2 * self.caps)[..., self.posts]
+    def lot_thresholds(self) -> tuple[float, float, float]:
+        """Below which price flexible charging pays, for charge-only and V2G cars; above which discharging does."""
+        tariffs, efficiency = self.settings.tariffs, self.settings.efficiency
+        owners_pay, wear = tariffs.charging_per_mwh(), tariffs.degradation_per_mwh
+        return (
+            efficiency * owners_pay[FLEX1],
+            efficiency * owners_pay[FLEX2] - wear,
+            owners_pay[FLEX2] / efficiency + wear,
+        )
+
+    def reserve_cost(self, lot: pooled.PooledLot) -> Floats:
+        """By hour, what the expected calls on a MW of reserve cost the lot."""
+        return lot.cost.reshape(pooled.KINDS, -1, pooled.PERIODS)[pooled.RESERVE, :, :HOURS].sum(axis=0)
+
+    def rungs(self, lot: pooled.PooledLot) -> Floats:
+        """The day's `ladder`: the prices that only just make a follower trade."""
+        step, (g2v, v2g, discharging) = _CLEARANCE * self.caps[0], self.lot_thresholds()
+        by_price: list[list[Floats | float]] = [
+            [g2v - step, v2g - step],
+            [discharging + step],
+            [self.reserve_cost(lot) + _CLEARANCE * self.settings.reserve_cap_per_mwh],
+            [cost + step for cost in set(self.units[:, 1])],
+            [self.demand[:, TIME_OF_USE] + self.demand[:, INCENTIVE] - step],
+        ]
+        jumps: list[list[Floats | float]] = [[] for _ in self.caps]
+        for entry, prices in zip(self.posts, by_price, strict=True):
+            jumps[entry] += prices
+        return ladder.from_jumps(jumps, self.caps, HOURS)
 
     def reserve_value(self, lot: pooled.PooledLot, upstream: Floats) -> Floats:
         """Equation (2): what a MW of reserve earns upstream. It is lost if the lot or the network fails."""

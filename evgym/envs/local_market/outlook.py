@@ -8,9 +8,9 @@ from evgym.envs.local_market import market as m
 from evgym.fleet.contracts import FIX2
 from evgym.fleet.vehicles import HOURS
 
-AHEAD = 12
+_AHEAD = (1, 2, 4, 8)
 _POSTED, _COMING = 11, 14
-SIZE = _COMING + AHEAD
+SIZE = _COMING + 1 + len(_AHEAD)
 
 
 @kernel
@@ -18,6 +18,7 @@ def observe(
     clock: Ints,
     weekend: Ints,
     forecasts: Floats,
+    reserve_margins: Floats,
     demand: Floats,
     occupancy: Floats,
     prices: Floats,
@@ -33,8 +34,8 @@ def observe(
             continue
         row[0], row[1], row[2] = hour / 12 - 1, math.sin(hour * math.pi / 12), math.cos(hour * math.pi / 12)
         row[3], row[4] = weekend[member], demand[hour, m.SHAPE]
-        row[5] = squash(4 * (forecast[hour, m.ENERGY] / cap - 0.75))
-        row[6] = squash(4 * forecast[hour, m.RESERVE] / reserve_cap)
+        row[5] = squash(10 * (forecast[hour, m.ENERGY] / cap - 0.75))
+        row[6] = squash(10 * reserve_margins[member, hour] / reserve_cap)
         row[7] = squash((demand[hour, m.TIME_OF_USE] + demand[hour, m.INCENTIVE]) / cap - 1)
         row[8], row[9] = occupancy[member, :FIX2, hour].sum(), occupancy[member, FIX2:, hour].sum()
         for earlier in range(hour):
@@ -43,5 +44,19 @@ def observe(
             for price in range(m.PRICE_GENERATORS):
                 posted = prices[member, earlier, price] / (reserve_cap if price == m.PRICE_RESERVE else cap)
                 row[_POSTED + price] += weight * (2 * posted - 1)
-        for k in range(min(AHEAD, HOURS - 1 - hour)):
-            row[_COMING + k] = squash(4 * (forecast[hour + k + 1, m.ENERGY] - forecast[hour, m.ENERGY]) / cap)
+        now = forecast[hour, m.ENERGY]
+        row[_COMING] = squash(10 * (usual_price(occupancy[member], forecast) - now) / cap)
+        for k, ahead in enumerate(_AHEAD):
+            if hour + ahead < HOURS:
+                row[_COMING + 1 + k] = squash(4 * (forecast[hour + ahead, m.ENERGY] - now) / cap)
+
+
+@kernel
+def usual_price(occupancy: Floats, forecast: Floats) -> float:
+    """The day's mean energy price, weighted by `occupancy[contract, hour]`."""
+    total = weight = 0.0
+    for contract in range(len(occupancy)):
+        for hour in range(HOURS):
+            total += occupancy[contract, hour] * forecast[hour, m.ENERGY]
+            weight += occupancy[contract, hour]
+    return total / weight

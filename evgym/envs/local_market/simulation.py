@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints, kernel
+from evgym.envs.local_market import ladder, outlook, siting
 from evgym.envs.local_market import market as m
-from evgym.envs.local_market import outlook, siting
 from evgym.envs.local_market.knowledge import Future, Known
 from evgym.envs.local_market.settings import LocalMarketSettings
 from evgym.envs.parking_lot.simulation import RESERVE_COLUMNS
@@ -28,7 +28,8 @@ class LocalMarket(Simulation):
     """An aggregator who posts prices to a feeder's parking lot, generators and retailer (Neyestani 2016).
 
     Action: an hour's prices, each from 0 to its cap: the lot's energy in, energy out and reserve, the
-    generators' and the retailer's; with `pricing="uniform"`, one for energy and one for reserve.
+    generators' and the retailer's; with `pricing="uniform"`, one for energy and one for reserve. On the
+    way, a price rests wherever it only just makes a follower trade.
     Observation: forecasts of the upstream prices, the load, the lot's traffic, and the prices posted so far.
     Reward: the profit in hundreds. The generators and the retailer settle each hour. The lot answers once it
     has all 24 hours' prices, so its trades, the losses and any penalty come with the last step.
@@ -69,6 +70,9 @@ class LocalMarket(Simulation):
         self.lots: dict[int, pooled.PooledLot] = {}
         self.occupancy = np.zeros((size, 4, HOURS))
         """[member, contract, hour]: the expected share of the stations."""
+        self.reserve_margins = np.zeros((size, HOURS))
+        """What a MW of reserve is forecast to earn upstream, less what it costs the lot."""
+        self.rungs = np.zeros((size, *self.market.rungs(self.market.typical).shape))
 
     def _check_cap(self) -> None:
         cap = self.settings.price_cap_per_mwh
@@ -93,11 +97,15 @@ class LocalMarket(Simulation):
             self.lots[member] = lot = self.market.lot(int(self.seeds[member]), self.weekend[member], called)
             cars = lot.tally[pooled.CARS, :, :, :HOURS].mean(axis=1)
             self.occupancy[member] = cars / min(settings.stations, settings.vehicles)
+            self.rungs[member] = self.market.rungs(lot)
+            worth = self.market.reserve_value(lot, self.forecasts[member])
+            self.reserve_margins[member] = worth - self.market.reserve_cost(lot)
 
     def _advance(self, members: Ints, actions: Floats) -> None:
         market = self.market
         _post(
-            *(members, self.clock, market.prices(actions), self.upstream, market.demand, market.units),
+            *(members, self.clock, actions, self.rungs, market.posts),
+            *(self.upstream, market.demand, market.units),
             *(self.prices, self.points, self.ledger, self.metrics),
         )
         for member in members[self.clock[members] == HOURS - 1].tolist():
@@ -108,7 +116,8 @@ class LocalMarket(Simulation):
 
     def _observe(self, out: Floats32) -> None:
         outlook.observe(
-            *(self.clock, self.weekend, self.forecasts, self.market.demand, self.occupancy, self.prices),
+            *(self.clock, self.weekend, self.forecasts, self.reserve_margins, self.market.demand),
+            *(self.occupancy, self.prices),
             *(self.settings.price_cap_per_mwh, self.settings.reserve_cap_per_mwh, out),
         )
 
@@ -150,7 +159,9 @@ class LocalMarket(Simulation):
 def _post(
     members: Ints,
     clock: Ints,
-    posted: Floats,
+    actions: Floats,
+    rungs: Floats,
+    posts: Ints,
     upstream: Floats,
     demand: Floats,
     units: Floats,
@@ -161,8 +172,8 @@ def _post(
 ) -> None:
     for member in members:
         hour = clock[member]
-        for price in range(posted.shape[1]):
-            prices[member, hour, price] = posted[member, price]
+        for price, entry in enumerate(posts):
+            prices[member, hour, price] = ladder.price(actions[member, entry], rungs[member, hour, entry])
         ledger[member], metrics[member] = 0.0, 0.0
         energy, point = upstream[member, hour, m.ENERGY], points[member, hour]
         m.trade_hour(

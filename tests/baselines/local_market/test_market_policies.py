@@ -117,7 +117,7 @@ def test_linearised_distflow_lies_just_below_the_ac_flow(lot_bus):
     market, rng = day.market, np.random.default_rng(0)
     planes, errors = network.linear_network(market, day.lot), []
     for _ in range(12):
-        outcome = market.clear(day.lot, market.prices(rng.uniform(-1, 1, (24, 5))), day.forecast)
+        outcome = market.clear(day.lot, rng.uniform(0, market.caps, (24, 5)), day.forecast)
         exact = outcome.flow.loss_mw, *(e.max(axis=1, initial=0) for e in market.site.excess(outcome.flow))
         for family, truth in zip(planes, exact, strict=True):
             assert (family.at(outcome.points) <= truth + 1e-9).all()

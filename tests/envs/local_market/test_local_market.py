@@ -9,6 +9,7 @@ from radial_cases import matpower_text, random_radial_case
 
 from evgym import InputError
 from evgym.baselines.local_market.followers import lower_level
+from evgym.envs.local_market import ladder
 from evgym.fleet import pooled
 from evgym.grid.ieee37 import ieee37
 from evgym.grid.radial import power_flow
@@ -17,8 +18,9 @@ FLAT = {"load_shape": (1.0,) * 24, "time_of_use_per_mwh": (60.0,) * 24}
 
 
 def constant(env, *prices):
-    action = 2 * np.array(prices) / env.unwrapped.simulation.market.caps - 1
-    return [step[4] for step in play(env, lambda _: action, 0)]
+    env.reset(seed=0)
+    actions = iter(ladder.encode(np.array(prices, dtype=float), env.unwrapped.simulation.rungs[0]))
+    return [step[4] for step in play(env, lambda _: next(actions), 0)]
 
 
 def test_an_hour_by_hand():
@@ -29,6 +31,46 @@ def test_an_hour_by_hand():
     assert info["ledger"] == pytest.approx(dict.fromkeys(info["ledger"], 0) | expected)
     assert info["generator_profit"] == pytest.approx(20 * 0.4 + 5 * 0.3)
     assert info["retailer_profit"] == pytest.approx(-35 * served - 20 * 0.2457)
+
+
+def test_an_action_rests_just_past_each_generators_cost():
+    """Five rungs rest for 0.28 of the action each, and between them the price rises by 100 in 0.6."""
+    env, paid = local_market(), []
+    env.reset(seed=0)
+    for action in (-1, -0.73, -0.51, -0.29, -0.03, 0.08, 0.34, 0.42, 0.68, 0.73, 1):
+        env.step(np.full(5, action))
+        paid.append(env.unwrapped.simulation.prices[0, len(paid), 3])
+    assert paid == pytest.approx([0, 0, 35, 70.01, 70.01, 85.01, 85.01, 95.01, 95.01, 100, 100])
+
+
+@pytest.mark.parametrize("pricing", ["pay_as_bid", "uniform"])
+def test_every_price_can_be_posted(pricing):
+    env = local_market(wild_prices(0), pricing=pricing, price_cap_per_mwh=200)
+    env.reset(seed=0)
+    rungs, caps = env.unwrapped.simulation.rungs[0], env.unwrapped.simulation.market.caps
+    drawn = np.random.default_rng(0).uniform(0, caps, (20, 24, len(caps)))
+    for prices in (*drawn, *np.moveaxis(np.minimum(rungs, caps[:, None]), -1, 0)):
+        actions = ladder.encode(prices, rungs).astype(np.float32).astype(float)
+        assert np.abs(actions).max() <= 1
+        assert ladder.decode(actions, rungs) == pytest.approx(prices, abs=2e-5)
+
+
+@pytest.mark.parametrize(("entry", "k", "trade"), [(0, 1, 0), (0, 2, 0), (1, 1, 1), (2, 1, 2)])
+def test_the_lot_trades_more_on_a_rung_than_just_short_of_it(entry, k, trade):
+    table = steady_prices(called=0.1 * (entry == 2))
+    env = local_market(table, price_cap_per_mwh=200, tariffs={"v2g_per_mwh": 120})
+    env.reset(seed=0)
+    simulation, traded = env.unwrapped.simulation, []
+    for short in (0, 0.05 if entry == 0 else -0.05):
+        # For discharging to pay, the lot must first have had something cheap to fill up with.
+        prices = np.tile([200.0, 0, 0, 0, 0], (24, 1))
+        prices[:, entry] = simulation.rungs[0, :, entry, k] + short
+        if entry == 1:
+            prices[:10, :2] = 0
+        traded.append(
+            simulation.market.clear(simulation.lots[0], prices, simulation.upstream[0]).lot.trades_mw
+        )
+    assert traded[0][trade].sum() > traded[1][trade].sum() + 1e-3
 
 
 def test_the_last_step_settles_the_lot_and_the_losses():
@@ -47,7 +89,11 @@ def test_the_last_step_settles_the_lot_and_the_losses():
 
 
 def test_uniform_pricing_is_pay_as_bid_at_one_price():
-    assert constant(local_market(pricing="uniform"), 90, 6) == constant(local_market(), 90, 90, 6, 90, 90)
+    """But for rounding, since the two reach a price over different rungs."""
+    days = constant(local_market(pricing="uniform"), 90, 6), constant(local_market(), 90, 90, 6, 90, 90)
+    for uniform, as_bid in zip(*days, strict=True):
+        assert uniform.pop("ledger") == pytest.approx(as_bid.pop("ledger"), abs=1e-10)
+        assert uniform == pytest.approx(as_bid, abs=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(4))
