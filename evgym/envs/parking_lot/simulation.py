@@ -64,6 +64,8 @@ class ParkingLot(Simulation):
         self.stored_kwh = np.zeros((size, settings.vehicles))
         """What each battery holds now, or held when it left."""
         self.records = np.zeros((size, HOURS, m.RECORD_SIZE))
+        self.actions = np.zeros((size, self.action_size))
+        """Of the last step."""
         self._bays = np.zeros((size, s.ROWS, min(settings.stations, settings.vehicles)))
         self._rooms = np.zeros((size, s.TIERS, HOURS))
         self._counts: Ints = np.zeros(size, dtype=np.int64)
@@ -82,6 +84,7 @@ class ParkingLot(Simulation):
         _open_days(members, seeds, self.settings.outage_rate, self.markets, self.terms, *self._lots())
 
     def _advance(self, members: Ints, actions: Floats) -> None:
+        self.actions = actions
         play_hour(
             *(members, self.clock, actions, self._by_station, self.history.traded["spin"], self.markets),
             self.terms,

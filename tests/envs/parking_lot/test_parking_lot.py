@@ -9,6 +9,7 @@ from lots import parking_lot, steady_prices, wild_prices
 
 from evgym import InputError
 from evgym.baselines import make_policy
+from evgym.envs.parking_lot import outlook
 from evgym.fleet import traffic as t
 
 ALL_FLEX2 = {"fix1": (0, 0, 0), "flex1": (0, 0, 0), "fix2": (0, 0, 0), "flex2": (1, 1, 1)}
@@ -101,6 +102,32 @@ def test_nothing_later_than_the_posted_hour_is_seen():
         seen.append((np.r_[np.ravel(observations), action], env.step(action)[0]))
     assert np.array_equal(seen[0][0], seen[1][0])
     assert not np.array_equal(seen[0][1], seen[1][1])
+
+
+def test_a_forecasts_error_is_carried_on_in_proportion_and_fades():
+    """Hour 1 is half again as dear as foreseen, and its reserve price plus 1 is twice as high."""
+    forecast = np.tile([80.0, 40, 3, 0.1, 0.1], (24, 1))
+    forecast[3, :3] = 240, 200, 9
+    market, expected = np.full((24, 5), np.nan), np.empty((24, 5))
+    market[:2, :3] = (70, 30, 0), (100, 60, 7)
+    outlook.expect(market, forecast, 2, expected)
+    assert expected[:4, :3] == pytest.approx(np.array([*market[:2, :3], (98, 58, 6.6), (321, 281, 17.1)]))
+    assert (expected[:, 3:] == 0.1).all()
+
+
+def test_one_cars_margins_by_hand():
+    """It may buy at 90 now or at 70 in its last hour, and reserve earns 8 in each."""
+    env = parking_lot(
+        steady_prices(np.r_[[40] * 23, 20]), vehicles=1, contract_shares=ALL_FLEX2, traffic=LONG_STAY_FROM_22
+    )
+    env.reset(seed=0)
+    observation = [env.step(np.zeros(4))[0] for _ in range(22)][-1]
+    optional = 70 + 0.81 * 8 - 90
+    discharging = 50 - 8 - ((70 + 0.81 * 8 + 20) / 0.81 + 20)
+    rooms, margins = np.zeros((2, 10))
+    rooms[[6, 8]], margins[[6, 8]] = (11, 0.9 * 6), (optional / 3, discharging / 12)
+    assert observation[19:29] == pytest.approx(np.sqrt(rooms))
+    assert observation[29:] == pytest.approx(margins / np.sqrt(1 + abs(margins)))
 
 
 def test_without_a_reserve_price_no_reserve_is_held():
