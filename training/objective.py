@@ -71,5 +71,5 @@ def exchange_rate(simulation: Simulation, reward: Reward, seed: int) -> tuple[fl
             simulation.step(simulation.everyone, rng.uniform(-spread, spread, shape))
             shaped += reward(simulation)
         totals.append((shaped, simulation.earned.copy()))
-    shaped_lead, lead = np.median(np.abs(np.subtract(*totals)), axis=1)
+    shaped_lead, lead = np.median(np.abs(np.subtract(totals[0], totals[1])), axis=1)
     return float(shaped_lead / lead) if lead > 0 else simulation.reward_scale, totals[1][1]

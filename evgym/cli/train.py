@@ -45,7 +45,8 @@ def command(
         raise InputError(f"seeds={seeds} is not allowed: it should be 1 or more.")
     if out is None and resume:
         raise InputError("There is nothing to resume without a run folder. Give it as --out.")
-    run = {"env": env, "steps": steps, "seed": seed} | o.learning(algo, hyper, imitate, correct, risk)
+    run = o.learning(algo, hyper, imitate, correct, risk)
+    run |= {"env": env, "steps": steps, "seed": seed}
     out = out or fresh_folder(f"{find_task(env).name}-{algo or 'ppo'}")
     how: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": True}
     with resumable(f"evgym train {env}" if seeds is None else "the same command with", out):
@@ -53,8 +54,8 @@ def command(
             agents = {out: train(out=out, **run, **how, **settings)}
         else:
             numbers = range(seed or 0, (seed or 0) + (seeds or 0))
-            each = [{"seed": k, "out": out / f"seed-{k}"} for k in numbers] or [{"out": out}]
-            runs = [run | settings | own for own in each]
+            each: list[dict[str, Any]] = [{"seed": k, "out": out / f"seed-{k}"} for k in numbers]
+            runs = [run | settings | own for own in each or [{"out": out}]]
             done = dict(train_many(runs, jobs=jobs, backend=backend, **how))
             agents = {own["out"]: done[own["out"]] for own in runs}
     reports = [{"out": str(path), **agent.run} for path, agent in agents.items()]
