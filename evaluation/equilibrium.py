@@ -28,6 +28,7 @@ from evgym.evaluation.report import describe
 from evgym.evaluation.results import FORMAT
 from evgym.evaluation.tables import Table, as_csv
 from evgym.files import write_atomically
+from evgym.parallel import check_workers, spread
 from evgym.settings import Settings, plain
 
 _DEFAULT_ITERATIONS = {"best_response": 12, "regression": 40}
@@ -187,10 +188,27 @@ class Game:
         return folder / "report.html"
 
 
+class _SpreadContest(Contest):
+    """Best responses to one profile are independent. Those of a round are not: each sees the move before."""
+
+    jobs, backend = 1, "local"
+
+    def deviations(self) -> list[Deviation]:
+        self.retrace()
+        calls = [(player,) for player in self.players]
+        return list(spread(self.deviation, calls, jobs=self.jobs, backend=self.backend))
+
+
 def equilibrium(
-    options: GameOptions, settings: Mapping[str, Any], policies: Sequence[Any] = (), progress: bool = False
+    options: GameOptions,
+    settings: Mapping[str, Any],
+    policies: Sequence[Any] = (),
+    progress: bool = False,
+    jobs: int = 1,
+    backend: str = "local",
 ) -> Game:
     """On the day of `options.seed`. With `policies`, one for each aggregator or one for all, nothing is searched."""
+    check_workers(jobs, backend)
     began, count = time.process_time(), options.aggregators
     if len(policies) not in (0, 1, count):
         raise InputError(
@@ -206,7 +224,8 @@ def equilibrium(
         world, world.draw(options.seed)[0], world.sample(draws, options.scenarios, options.seed)
     )
     types = [Type(*kind) for kind in options.types] or [Type()]
-    contest = Contest(outlook, options.alpha, types, options.tolerance, options.time_limit)
+    contest = _SpreadContest(outlook, options.alpha, types, options.tolerance, options.time_limit)
+    contest.jobs, contest.backend = jobs, backend
 
     iterations, rng = (
         options.iterations or _DEFAULT_ITERATIONS[options.method],
@@ -228,7 +247,8 @@ def equilibrium(
 
 def _bids_of(policy: Any, world: World, index: int, seed: int) -> Floats:
     """Bids are sealed, so a policy makes the same ones by itself as in the game."""
-    env = SingleEnv("price_maker", **dict(world.settings))
+    settings: dict[str, Any] = dict(world.settings) | {"aggregator": world.row_of(index)}
+    env = SingleEnv("price_maker", **settings)
     assert isinstance(env.simulation, PriceMaker)
     env.simulation.inhabit(world.seen_by(index))
     entrant = enter(policy, env.simulation)

@@ -39,6 +39,17 @@ def test_policies_are_measured_by_what_they_leave_on_the_table(small, capsys):
     assert "No equilibrium to within 1%" in run(capsys, *small, "--policy", "rule").out
 
 
+def test_learners_are_trained_in_the_game_and_measured_as_their_run_folders_are(small, tmp_path, capsys):
+    tiny = [f"--hyper={pair}" for pair in ("num_envs=2", "validation_episodes=1", "shaping=false")]
+    out, once = tmp_path / "game", ("--tolerance", 0.5, "--json")
+    learnt = run(capsys, *small, "--algo", "ppo", "--steps", 96, *tiny, "--out", out, *once)
+    folders = [f"--policy={out / f'aggregator-{k}'}" for k in (1, 2)]
+    again = run(capsys, *small, *folders, "--alpha", 0, *once)
+    assert json.loads(learnt.out)["players"] == json.loads(again.out)["players"]
+    assert "trained with another" not in learnt.err + again.err
+    assert "is in use" in refused(capsys, *small, "--algo", "ppo", "--out", out)
+
+
 def test_a_search_cut_short_proves_no_equilibrium(small, capsys):
     hurried = *small, "--policy", "central", "--tolerance", 0.5, "--time-limit", 1e-6
     found = json.loads(run(capsys, *hurried, "--json").out)
@@ -81,6 +92,8 @@ def test_each_type_gets_a_strategy_and_no_bound_is_claimed(small, capsys):
         (["--method", "newton"], "best_response"),
         (["--policy", "rule"] * 3, "3 policies for 2 aggregators"),
         (["--policy", "oracle"], "knows one future"),
+        (["--steps", 100], "Give --algo too"),
+        (["--algo", "ppo", "--policy", "rule"], "takes no --policy"),
         (["--alpha", 1], "alpha=1"),
         (["--set", "vehicels=3"], "Did you mean 'vehicles'"),
     ],

@@ -147,7 +147,8 @@ class Shaper:
                 self._values[member, index], self._ahead[member, index] = values, values[0, 0]
             if limits[fleets.CONNECTED, hour] > 0:
                 ledger = episode.ledger[index].tolist()
-                ahead = value_at(self._values[member, index], limits, hour + 1, episode.charged_mwh[index])
+                charged_mwh = float(episode.charged_mwh[index])
+                ahead = value_at(self._values[member, index], limits, hour + 1, charged_mwh)
                 profit = sum(ledger) - sum(ledger[part] for part in _FIXED_PARTS)
                 money[member, index] = profit + ahead - self._ahead[member, index]
                 self._ahead[member, index] = ahead
