@@ -34,7 +34,8 @@ def reward(simulation: V2G) -> Floats:
     _shaped(
         *(simulation.clock, *simulation.vehicles, simulation.gained_kwh, simulation.records),
         *(simulation.markets, simulation.guesses, simulation.plugged, simulation.weekend),
-        *(*simulation.terms, *simulation.rules, *_twins[simulation], profit),
+        *(*simulation.terms, *simulation.rules),
+        *(*_twins[simulation], profit),
     )
     return _SCALE * simulation.reward_scale * profit
 

@@ -1,10 +1,10 @@
-"""Actions as limit prices, deliveries and Oligopoly's offers, and back. Cubes give small amounts most of the range."""
+"""Actions as limit prices and deliveries, and back. A cube gives small amounts most of the range."""
 
 import math
 
 import numpy as np
 
-from evgym.arrays import Bools, Floats, hot_kernel
+from evgym.arrays import Floats, hot_kernel
 from evgym.envs.v2g import settlement as s
 
 SIZE = 4
@@ -37,21 +37,6 @@ def encode_limit(offer: Floats, forecast: float, usual_ask: float) -> float:
 def encode_ask(ask: float, forecast: float, usual_ask: float) -> float:
     """As `encode_limit`, for kernels: of a sale with a finite limit."""
     return 2 / math.pi * math.atan((ask - usual_ask) / _span(forecast))
-
-
-@hot_kernel
-def decode_offer(action: Floats, full_kw: float, forecast: float, traded: Bools, record: Floats) -> None:
-    """Energy is `full_kw`·a³, its limit the forecast at 1/2, and each reserve 2·`full_kw`·((a + 1)/2)²."""
-    record[s.ENERGY] = full_kw * action[0] ** 3
-    decode_limit(action[1], forecast, forecast - _span(forecast), record)
-    for k in range(2):
-        record[s.SPIN + k] = full_kw * (action[2 + k] + 1) ** 2 / 2 if traded[k] else 0.0
-
-
-def encode_offer(offer: Floats, full_kw: float, forecast: float) -> Floats:
-    limit = encode_limit(offer, forecast, forecast - _span(forecast))
-    reserves = np.sqrt(2 * offer[s.SPIN : s.OFFER_SIZE].clip(0) / full_kw) - 1
-    return np.array([np.cbrt(offer[s.ENERGY] / full_kw), limit, *reserves])
 
 
 @hot_kernel

@@ -99,9 +99,11 @@ class V2G(Simulation):
         self._look_at(members, offering=True)
 
     def _look_at(self, members: Ints, offering: bool) -> None:
+        prices = self.guesses if offering else self.markets
         margins.prepare(
-            *(members, self.weekend, self.guesses if offering else self.markets, self.forecasts, offering),
-            *(self.plugged, *self.terms, self.rules.efficiency**2, self._costs, self._hourly),
+            *(members, self.weekend, prices, self.forecasts, offering, self.plugged),
+            *self.terms,
+            *(self.rules.efficiency**2, self._costs, self._hourly),
         )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
@@ -118,7 +120,8 @@ class V2G(Simulation):
         outlook.observe(
             *(self.clock, self.weekend, *self._models, self._model_gained, *self.vehicles, self.gained_kwh),
             *(self.records, self.markets, self._coming, self._hourly, self.max_kw),
-            *(*self.rules, self._scratch, self._model_scratch, out),
+            *self.rules,
+            *(self._scratch, self._model_scratch, out),
         )
 
     def known(self, member: int) -> Known:
