@@ -14,6 +14,7 @@ from evgym.baselines.retail.planning import Pricing, optimise
 from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Future, Known, Terms
 from evgym.envs.retail.outlook import LAST_HOUR, persistence
+from evgym.envs.retail.trends import RISE_FROM_HERE
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import SIZE_KW
 from evgym.markets.quota import action_of
@@ -40,6 +41,11 @@ class StochasticOptions(ForecastOptions, ScenarioOptions):
 
 class CvarOptions(StochasticOptions, RiskOptions):
     pass
+
+
+class MpcOptions(StochasticOptions):
+    trends: bool = False
+    """Whether the last price rises as it did on like days, instead of persisting."""
 
 
 def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
@@ -104,6 +110,8 @@ class Cvar(Stochastic):
 class Mpc(Stochastic):
     """Signs what `stochastic` signs, and chooses each hour's tariffs again from the last hour's pool price."""
 
+    options_class = MpcOptions
+
     def begin(self, known: Known) -> None:
         super().begin(known)
         self._loads = scenarios.fleet_days(known, _MPC_FLEETS, self.options.seed)
@@ -114,9 +122,14 @@ class Mpc(Stochastic):
         (day, hour), terms = divmod(known.hour, HOURS), known.terms
         loads = np.ascontiguousarray(self._loads[known.weekend[day], :, hour])
         forward = np.array([known.forward_kw[hour], 0.0])  # Its cost is sunk.
-        price = persistence(known.last_price, known.forecast[hour], known.signals[LAST_HOUR], known.index)
-        steps = s.best_steps(terms.charge, terms.discharge, loads, forward, price)
+        steps = s.best_steps(terms.charge, terms.discharge, loads, forward, self._price(known, hour))
         return action(terms, steps, self.decisions.signed_kw)
+
+    def _price(self, known: Known, hour: int) -> float:
+        if not self.options.trends:
+            return persistence(known.last_price, known.forecast[hour], known.signals[LAST_HOUR], known.index)
+        offset = known.settings.min_index_per_mwh
+        return float((max(known.last_price, 0.0) + offset) * np.exp(known.trends[RISE_FROM_HERE]) - offset)
 
 
 class Oracle(Planner):

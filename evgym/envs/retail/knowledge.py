@@ -36,6 +36,8 @@ class Known:
     """In the pool, in the hour before."""
     signals: Floats
     """How the pool price has lately strayed from its forecast; see `outlook.signals`."""
+    trends: Floats
+    """The hour's row of `trends.table`, with its levels less that of the index."""
     population: Population
     expected: Floats
     """[weekend, hour, load]"""

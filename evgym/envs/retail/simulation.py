@@ -156,6 +156,7 @@ class Retail(Simulation):
             past=self.history.past(self.day[member]),
             last_price=float(self.prices[member, row - 1]),
             signals=self.signals[member, row].copy(),
+            trends=self._trends[member, row - HOURS].astype(np.float64),
             population=self.source.expected,
             expected=self.expected.copy(),
             weekend=self.weekend[member].copy(),

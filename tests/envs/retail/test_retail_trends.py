@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from contract import profit
+from retail_cases import make, table_with
 
+from evgym.baselines import make_policy
 from evgym.envs.retail import trends
 
 
@@ -30,3 +33,14 @@ def test_a_row_knows_only_earlier_prices_and_outlasts_gaps_and_negative_ones():
     first, second = trends.table(prices, 10), trends.table(changed, 10)
     assert np.isfinite(first).all()
     assert np.flatnonzero((first != second).any(axis=1))[0] == 801
+
+
+def test_mpc_with_trends_sees_a_daily_spike_end():
+    def spiky(values, time):
+        return np.where(time // 3600 % 24 == 0, 400.0, 30.0) + 0 * values
+
+    env = make(prices=table_with(spiky))
+    plain, trending = (
+        profit(env, make_policy("mpc", env, scenarios=4, fleets=2, trends=on), seed=0) for on in (False, True)
+    )
+    assert trending > 1.02 * plain > 0
