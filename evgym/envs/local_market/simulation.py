@@ -115,11 +115,9 @@ class LocalMarket(Simulation):
             ].trades_mw
 
     def _observe(self, out: Floats32) -> None:
-        outlook.observe(
-            *(self.clock, self.weekend, self.forecasts, self.reserve_margins, self.market.demand),
-            *(self.occupancy, self.prices),
-            *(self.settings.price_cap_per_mwh, self.settings.reserve_cap_per_mwh, out),
-        )
+        day = self.forecasts, self.reserve_margins, self.market.demand, self.occupancy, self.prices
+        caps = self.settings.price_cap_per_mwh, self.settings.reserve_cap_per_mwh
+        outlook.observe(self.clock, self.weekend, *day, *caps, out)
 
     def known(self, member: int) -> Known:
         return Known(int(self.clock[member]), self.market, self.lots[member], self.forecasts[member].copy())
