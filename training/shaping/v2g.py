@@ -5,7 +5,6 @@ day's true prices, and a delivery its lead over the twin's. Both add the change 
 still due will earn, so a learner need hardly look ahead.
 """
 
-import math
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -164,5 +163,5 @@ def _shaped(
         level = margins.level(day, plugged[weekend[m]], terms)
         if not delivering:
             # The true level alone makes light of surprises, and the guessed one lets a spike drown the rest.
-            level = math.sqrt(level * margins.level(guesses[m], plugged[weekend[m]], terms))
+            level = level**0.25 * margins.level(guesses[m], plugged[weekend[m]], terms) ** 0.75
         profit[m], worths[m] = (money + worth - worths[m]) / level, worth
