@@ -19,7 +19,7 @@ from evgym.envs.single import SingleEnv
 from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice, unknown
 from evgym.registry import Task
-from evgym.training.agent import Agent, load_agent
+from evgym.training.agent import Agent, load_agent, network_of
 
 Kind = Literal["rule", "optimiser", "oracle", "agent"]
 
@@ -87,6 +87,12 @@ def enter(policy: Any, simulation: Simulation) -> Entrant:
     return Entrant("agent", policy)
 
 
+def name_of(policy: Any) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
+    return getattr(policy, "__name__", type(policy).__name__.lower())
+
+
 def _baseline(task: Task, text: str) -> Entrant:
     name, _, options = text.partition(":")
     baseline, _ = parse_baseline(task, text)
@@ -95,11 +101,9 @@ def _baseline(task: Task, text: str) -> Entrant:
 
 
 def _check_fit(agent: Agent, simulation: Simulation) -> None:
-    sizes = len(agent.mean), len(agent.biases[-1])
-    if agent.run["env"] != simulation.task.id or sizes != (
-        agent.needs.input_size(simulation),
-        simulation.action_size,
-    ):
+    network = network_of(agent)
+    wanted = simulation.task.id, network.needs.input_size(simulation), simulation.action_size
+    if (agent.run["env"], len(network.mean), len(network.biases[-1])) != wanted:
         raise InputError(
             f"The agent does not fit this environment: it was trained on {agent.run['env']} with the settings "
             f"{agent.run['settings']}. Give those that shape its observations and actions."

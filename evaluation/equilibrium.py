@@ -1,6 +1,5 @@
 """The aggregators' game: search for an equilibrium, or measure how far some policies are from one."""
 
-import json
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
+import evgym
 from evgym.arrays import Floats
 from evgym.baselines.price_maker import nash
 from evgym.baselines.price_maker.contest import Contest, Deviation, Player, Type
@@ -23,14 +23,13 @@ from evgym.envs.price_maker.world import World, make_world
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError
 from evgym.evaluation.entrants import enter
-from evgym.evaluation.page import Picture, new_figure, page
-from evgym.evaluation.report import describe
-from evgym.evaluation.results import FORMAT
+from evgym.evaluation.page import Picture, describe, new_figure, page
 from evgym.evaluation.tables import Table, as_csv
-from evgym.files import write_atomically
+from evgym.files import write_atomically, write_json
 from evgym.parallel import check_workers, spread
 from evgym.settings import Settings, plain
 
+FORMAT = 1
 _DEFAULT_ITERATIONS = {"best_response": 12, "regression": 40}
 _DRAWS_PER_SCENARIO = 10
 
@@ -108,6 +107,7 @@ class Game:
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
+            "version": evgym.__version__,
             "method": None if self.policies else self.options.method,
             "equilibrium": self.is_equilibrium,
             "tolerance": self.options.tolerance,
@@ -180,7 +180,7 @@ class Game:
         ]
         settings = self.contest.outlook.world.settings.model_dump(exclude_defaults=True)
         facts = describe(plain(settings | self.options.model_dump(exclude_defaults=True)))
-        write_atomically(folder / "results.json", json.dumps(summary, indent=2) + "\n")
+        write_json(folder / "results.json", summary)
         write_atomically(folder / "bids.csv", as_csv(bids))
         write_atomically(
             folder / "report.html", page("The aggregators' game", [self.table(), self.picture()], facts)

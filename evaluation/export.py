@@ -19,15 +19,14 @@ import evgym
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError, needs_extra, notice
-from evgym.evaluation.entrants import Entrant, enter
+from evgym.evaluation.entrants import Entrant, enter, name_of
 from evgym.evaluation.runner import check_counts, default_episodes
 from evgym.parallel import spread
 from evgym.progress import progress_bar
 from evgym.registry import Task, find_task
-from evgym.settings import FILE_SETTINGS, plain
+from evgym.settings import FILE_SETTINGS, plain, with_full_paths
+from evgym.training.episodes import FIRST_TRAINING_SEED
 
-# Evaluations play small seeds, and a task without dates has nothing else to hold its test episodes out.
-_FIRST_SEED = 2**32
 _LARGEST_CHUNK = 50
 
 
@@ -52,7 +51,7 @@ def export_dataset(
     """
     minari = needs_extra("minari", "minari")
     needs_extra("h5py", "minari")
-    seed = _FIRST_SEED if seed is None else seed
+    seed = FIRST_TRAINING_SEED if seed is None else seed
     check_counts(episodes, seed, jobs)
     task = find_task(env)
     settings = _portable(settings)
@@ -60,7 +59,7 @@ def export_dataset(
     seeds = range(seed, seed + (episodes or default_episodes(simulation)))
     if seeds.stop > 2**63:
         raise InputError(f"seed={seed} is too large for a data set. Keep the seeds below 2**63.")
-    entrant, name = enter(policy, simulation), _name_of(policy)
+    entrant, name = enter(policy, simulation), name_of(policy)
     if other := {key: v for key, v in entrant.scored_with.items() if getattr(simulation.settings, key) != v}:
         wish = " ".join(f"--set {key}={value}" for key, value in other.items())
         notice(f"{name} may earn less here than in an evaluation, which plays it with {wish}.")
@@ -144,26 +143,15 @@ def _spec(task: Task, settings: Mapping[str, Any]) -> EnvSpec:
 
 def _portable(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings as JSON, which make the same environment from any folder."""
-
-    def located(key: str, source: Any) -> Any:
-        if isinstance(source, list | tuple | Iterator):
-            return [located(key, part) for part in source]
-        if not isinstance(source, str | os.PathLike | None):
-            raise InputError(
-                f"A data set cannot recover {key} that are given as a {type(source).__name__}. "
-                "Save them as a file, and give its path."
-            )
-        if not source or (key == "network" and not os.path.exists(source)):  # It may be a built-in name.
-            return source
-        return os.path.abspath(os.path.expanduser(source))
-
-    return plain({key: located(key, v) if key in FILE_SETTINGS else v for key, v in settings.items()})
-
-
-def _name_of(policy: Any) -> str:
-    if isinstance(policy, str | os.PathLike):
-        return str(policy)
-    return getattr(policy, "__name__", type(policy).__name__.lower())
+    full = with_full_paths(settings)
+    for key in FILE_SETTINGS:
+        for source in given if isinstance(given := full.get(key), list) else [given]:
+            if not isinstance(source, str | os.PathLike | None):
+                raise InputError(
+                    f"A data set cannot recover {key} that are given as a {type(source).__name__}. "
+                    "Save them as a file, and give its path."
+                )
+    return plain(full)
 
 
 def _slug(policy: Any, name: str) -> str:

@@ -1,6 +1,5 @@
 """Mean profit against CVaR, as the attitude to risk of a baseline, and of agents, is swept."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +10,10 @@ from evgym.baselines.policy import baselines_of
 from evgym.envs import plotting
 from evgym.errors import InputError, notice, unknown
 from evgym.evaluation.entrants import enter
-from evgym.evaluation.page import Picture, new_figure, page
-from evgym.evaluation.report import describe
+from evgym.evaluation.page import Picture, describe, new_figure, page
 from evgym.evaluation.runner import default_episodes, evaluate, prepare
 from evgym.evaluation.tables import Table, as_csv, number
-from evgym.files import write_atomically
+from evgym.files import write_atomically, write_json
 from evgym.registry import Task, find_task, tasks
 from evgym.training.seeds import train_many
 from evgym.uncertainty.tail import cvar
@@ -129,7 +127,7 @@ class Frontier:
             "policies": "; ".join(p["policy"] for p in summary["points"])
         }
         facts["seeds"] = f"{summary['seeds'][0]} to {summary['seeds'][-1]}"
-        write_atomically(folder / "frontier.json", json.dumps(summary, indent=2) + "\n")
+        write_json(folder / "frontier.json", summary)
         write_atomically(folder / "frontier.csv", as_csv(rows))
         write_atomically(
             folder / "report.html", page(summary["env"], [self.picture(), *self.tables()], facts)

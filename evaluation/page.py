@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -38,6 +39,12 @@ def literal(text: str, longest: int = 32) -> str:
     """A user's text as a label. Matplotlib would read what lies between dollar signs as a formula."""
     half = longest // 2
     return (text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}").replace("$", r"\$")
+
+
+def describe(settings: Mapping[str, Any]) -> dict[str, str]:
+    """As a page's facts."""
+    texts = {key: ", ".join(map(str, v)) if isinstance(v, list) else str(v) for key, v in settings.items()}
+    return {key: text if len(text) <= 400 else text[:400] + "…" for key, text in texts.items()}
 
 
 def page(title: str, sections: Sequence[Table | Picture], facts: Mapping[str, str], lead: str = "") -> str:

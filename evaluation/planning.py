@@ -4,21 +4,24 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import evgym
 from evgym.envs.simulation import build
 from evgym.errors import InputError, notice
 from evgym.evaluation.entrants import enter
 from evgym.evaluation.episodes import environment, play_one
+from evgym.evaluation.runner import check_counts
 from evgym.registry import find_task
 from evgym.settings import plain
 from evgym.uncertainty.history import NEXT
+
+FORMAT = 1
 
 
 def plan_day(
     env: str, policy: str, settings: Mapping[str, Any], day: str | None, seed: int
 ) -> dict[str, Any]:
     """For `day`, or else the day after the prices end."""
-    if seed < 0:
-        raise InputError(f"seed={seed} is not allowed: it should be 0 or more.")
+    check_counts(None, seed, jobs=1)
     task = find_task(env)
     settings = task.evaluated_with | task.with_split("all") | dict(settings)
     simulation = build(task.name, settings)
@@ -41,4 +44,12 @@ def plan_day(
     ]
     plan = episode.plan and plain(asdict(episode.plan))
     bids = [dict(zip(columns, row, strict=True)) for row in zip(*rounded, strict=True)]
-    return {"env": task.id, "policy": policy, "day": episode.day, "plan": plan, "bids": bids}
+    return {
+        "format": FORMAT,
+        "version": evgym.__version__,
+        "env": task.id,
+        "policy": policy,
+        "day": episode.day,
+        "plan": plan,
+        "bids": bids,
+    }

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from evgym.envs import plotting, rendering
-from evgym.evaluation import tables
+from evgym.evaluation import summaries, tables
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode, environment
-from evgym.evaluation.page import NARROW, WIDE, Picture, literal, new_figure, page
+from evgym.evaluation.page import NARROW, WIDE, Picture, describe, literal, new_figure, page
 from evgym.registry import find_task
 
 _COLOURS = {"agent": plotting.UP, "optimiser": plotting.DOWN, "oracle": plotting.SPIN, "rule": "0.45"}
@@ -22,16 +22,16 @@ def evaluation_report(
     summary: Mapping[str, Any], settings: Mapping[str, Any], firsts: Mapping[str, tuple[Entrant, Episode]]
 ) -> str:
     """`firsts` holds each policy's first episode, with its actions."""
-    ranking = tables.ranking(summary)
+    ranking = summaries.ranking(summary)
     what = ranking.title.removeprefix(f"{summary['env']}: ")
     sections: list[tables.Table | Picture] = [
         replace(ranking, title=what[0].upper() + what[1:]),
         _distributions(summary),
         _risk(summary),
     ]
-    sections += [table for table in (tables.ledger(summary), tables.plans(summary)) if table.rows]
-    agents = [name for name, p in tables.ranked(summary) if p["kind"] == "agent"]
-    oracles = [name for name, p in tables.ranked(summary) if p["kind"] == "oracle"]
+    sections += [table for table in (summaries.ledger(summary), summaries.plans(summary)) if table.rows]
+    agents = [name for name, p in summaries.ranked(summary) if p["kind"] == "agent"]
+    oracles = [name for name, p in summaries.ranked(summary) if p["kind"] == "oracle"]
     drawn = [name for name in (*agents[:1], summary["best_optimiser"], *oracles[:1]) if name in firsts]
     sections += [_day(summary["env"], settings, name, *firsts[name]) for name in drawn or list(firsts)[:1]]
     facts = describe(summary["settings"]) | {
@@ -41,17 +41,12 @@ def evaluation_report(
     return page(summary["env"], sections, facts, f"{find_task(summary['env']).summary}.")
 
 
-def describe(settings: Mapping[str, Any]) -> dict[str, str]:
-    texts = {key: ", ".join(map(str, v)) if isinstance(v, list) else str(v) for key, v in settings.items()}
-    return {key: text if len(text) <= 400 else text[:400] + "…" for key, text in texts.items()}
-
-
 def _money(summary: Mapping[str, Any], what: str) -> str:
     return f"{what}, {summary['currency']}" if summary["currency"] else what
 
 
 def _distributions(summary: Mapping[str, Any]) -> Picture:
-    policies = tables.ranked(summary)[::-1]
+    policies = summaries.ranked(summary)[::-1]
     everything = np.concatenate([p["profits"] for _, p in policies])
     low, high = np.quantile(everything, [0.02, 0.98])
     means, margin = [p["mean"] for _, p in policies], 0.15 * (high - low) + 1e-9
@@ -81,7 +76,7 @@ def _distributions(summary: Mapping[str, Any]) -> Picture:
 
 
 def _risk(summary: Mapping[str, Any]) -> Picture:
-    policies = list(enumerate(p for _, p in tables.ranked(summary)))
+    policies = list(enumerate(p for _, p in summaries.ranked(summary)))
     # The rule and the oracle lie far out, and squeeze the others into a spot.
     close = [(k, p) for k, p in policies if p["kind"] in ("agent", "optimiser")]
     views = [policies, close] if 1 < len(close) < len(policies) else [policies]
@@ -96,7 +91,7 @@ def _risk(summary: Mapping[str, Any]) -> Picture:
             axis.set(xlabel=_money(summary, "CVaR 95%"), ylabel=_money(summary, "mean profit"))
             axis.locator_params(axis="x", nbins=5)
             plotting.tidy(axis)
-        labels = [literal(name, longest) for name, _ in tables.ranked(summary)]
+        labels = [literal(name, longest) for name, _ in summaries.ranked(summary)]
         figure.legend(marks.values(), labels, loc="outside upper center", ncols=columns, frameon=False)
         return figure
 

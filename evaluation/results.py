@@ -14,11 +14,11 @@ import numpy as np
 import evgym
 from evgym.arrays import Floats
 from evgym.envs.simulation import Simulation
-from evgym.evaluation import tables
+from evgym.evaluation import summaries, tables
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode
 from evgym.evaluation.statistics import interval
-from evgym.files import claim_folder, write_atomically
+from evgym.files import claim_folder, write_atomically, write_json
 from evgym.settings import plain
 from evgym.uncertainty.tail import cvar
 
@@ -43,7 +43,7 @@ class Results:
         return self._summary["policies"][policy]
 
     def __str__(self) -> str:
-        return tables.as_text(tables.ranking(self._summary))
+        return tables.as_text(summaries.ranking(self._summary))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as `results.json` holds it. docs/evaluation.md lists the keys."""
@@ -54,8 +54,8 @@ class Results:
         from evgym.evaluation.report import evaluation_report
 
         folder = claim_folder(folder, overwrite)
-        write_atomically(folder / "results.json", json.dumps(self._summary, indent=2) + "\n")
-        write_atomically(folder / "summary.csv", tables.as_csv(tables.summary_rows(self._summary)))
+        write_json(folder / "results.json", self._summary)
+        write_atomically(folder / "summary.csv", tables.as_csv(summaries.summary_rows(self._summary)))
         rows = [
             {"policy": name, "seed": e.seed, "day": e.day, "profit": e.profit}
             | {f"ledger_{key}": value for key, value in e.ledger.items()}
@@ -125,6 +125,11 @@ class Results:
             "versus_best": None if lead is None else {"mean": float(lead.mean()), "ci95": interval(lead)},
             **details(played),
         }
+
+
+def episodes_of(results: Results, policy: str) -> list[Episode]:
+    """For evgym's own use: episodes are not part of the interface of `Results`."""
+    return results._played[policy]
 
 
 def details(played: Sequence[Episode]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any
 from evgym.baselines.policy import find_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError, notice
-from evgym.evaluation.entrants import Entrant, enter
+from evgym.evaluation.entrants import Entrant, enter, name_of
 from evgym.evaluation.episodes import Episode, play
 from evgym.evaluation.results import Results
 from evgym.parallel import check_workers, count_workers, spread
@@ -113,9 +113,7 @@ def _entrants(
         listed = policies if isinstance(policies, list | tuple) else [policies]
         policies = {}
         for policy in listed:
-            typed = isinstance(policy, str | os.PathLike)
-            name = str(policy) if typed else getattr(policy, "__name__", type(policy).__name__.lower())
-            if name in policies and not typed:
+            if (name := name_of(policy)) in policies and not isinstance(policy, str | os.PathLike):
                 raise InputError(f"Two policies would be called {name!r}. Pass a mapping that names them.")
             policies[name] = policy
     if not policies:

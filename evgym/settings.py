@@ -2,10 +2,11 @@
 
 import copy
 import datetime
+import glob
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pydantic
@@ -14,6 +15,8 @@ from evgym.errors import InputError, unknown
 
 FILE_SETTINGS = ("prices", "sessions", "network")
 """Those that may name a user's files."""
+
+Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 
 
 class Settings(pydantic.BaseModel):
@@ -95,3 +98,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
+
+
+def with_full_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that name the same files from any folder. A name that is no file's, such as a network's, stays."""
+
+    def full(value: Any) -> Any:
+        if isinstance(value, list | tuple | Iterator):
+            return [full(inner) for inner in value]
+        if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+            return value
+        path = os.path.expanduser(value)
+        return os.path.abspath(path) if os.path.exists(path) or glob.glob(path) else value
+
+    return {key: full(value) if key in FILE_SETTINGS else value for key, value in settings.items()}

@@ -8,12 +8,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from evgym.arrays import Bools, Floats32
 from evgym.training.context import Context
+from evgym.training.episodes import training_seeds
 from evgym.training.objective import Reward
-
-
-def training_seeds(rng: np.random.Generator, count: int) -> list[int]:
-    """Far from the small seeds that evaluations use, and from those of validation."""
-    return rng.integers(2**32, 2**63, count).tolist()
 
 
 class BatchEnv(VecEnv):

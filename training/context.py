@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -55,14 +56,8 @@ class Context:
         self._seats: list[Seat] = []
         if needs.correct is not None:
             baseline, options = parse_baseline(simulation.task, needs.correct)
-            self._seats = [
-                (_Remembering if remember else Seat)(baseline, options, simulation, member)
-                for member in range(simulation.size)
-            ]
-            self.planned: dict[int, Baseline] = {}
-            for seat in self._seats:
-                if isinstance(seat, _Remembering):
-                    seat.planned = self.planned
+            seat: Any = partial(_Remembering, planned={}) if remember else Seat
+            self._seats = [seat(baseline, options, simulation, member) for member in range(simulation.size)]
 
     def inputs(self, observations: Floats32) -> Floats32:
         needs, parts = self.needs, [observations]
@@ -81,17 +76,20 @@ class Context:
 
 
 class _Remembering(Seat):
-    planned: dict[int, Baseline]
+    def __init__(self, *seat: Any, planned: dict[int, Baseline]) -> None:
+        """`planned` holds each seed's player, and is shared by a batch's seats."""
+        super().__init__(*seat)
+        self._planned = planned
 
     def _new_player(self) -> Baseline:
         seed = int(self.simulation.seeds[self.member])
-        if seed not in self.planned:
+        if seed not in self._planned:
             player = super()._new_player()
             if player.plan is None:
                 return player
-            self.planned[seed] = player
+            self._planned[seed] = player
         # A player may change as it acts, but the world, its options and a solved model do not, and are slow to copy.
-        player = self.planned[seed]
+        player = self._planned[seed]
         shared = [self.simulation.history, self.simulation.settings, player.options]
         shared += filter(_is_a_model, vars(player).values())
         return copy.deepcopy(player, {id(part): part for part in shared})

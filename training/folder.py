@@ -2,16 +2,18 @@
 
 import io
 import json
+import platform
 import zipfile
 import zlib
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from evgym.errors import InputError
-from evgym.files import write_atomically
+from evgym.files import check_format, write_atomically, write_json
 
 FORMAT = 1
 RUN, AGENT, CHECKPOINT, LOGS = "run.json", "agent.npz", "checkpoint.npz", "logs"
@@ -27,8 +29,14 @@ def damaged(file: Path, cause: str) -> InputError:
     return InputError(f"The run folder is damaged: {file} cannot be used, as {cause}. {_REMEDIES[file.name]}")
 
 
+def versions() -> dict[str, str]:
+    """Of what a run's numbers depend on."""
+    packages = ("evgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in packages}
+
+
 def write_run(folder: Path, run: Mapping[str, Any]) -> None:
-    write_atomically(folder / RUN, json.dumps({"format": FORMAT, **run}, indent=2) + "\n")
+    write_json(folder / RUN, {"format": FORMAT, **run})
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -41,10 +49,7 @@ def read_run(folder: Path) -> dict[str, Any]:
         raise damaged(file, "it is not JSON") from None
     if not isinstance(run, dict) or not isinstance(run.get("format"), int):
         raise damaged(file, "it has no format number")
-    if run["format"] > FORMAT:
-        raise InputError(
-            f"{folder} has format {run['format']}, and this evgym reads {FORMAT}. Upgrade evgym."
-        )
+    check_format(folder, run, FORMAT)
     for key, kind in _KEYS.items():
         if not isinstance(run.get(key), kind):
             raise damaged(file, f"its {key!r} is missing or of the wrong kind")
@@ -65,6 +70,12 @@ def read_arrays(file: Path) -> dict[str, np.ndarray]:
             return dict(archive)
     except (OSError, ValueError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error):
         raise damaged(file, "it is cut short or is not an archive of arrays") from None
+
+
+def contents(folder: Path) -> dict[str, bytes]:
+    """The files by relative path, for a worker to send back."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 def clear(folder: Path) -> None:

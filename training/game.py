@@ -5,10 +5,9 @@ the games, and hands each model its transitions.
 """
 
 import contextlib
+import math
 import os
-import platform
 from collections.abc import Mapping, Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +24,11 @@ from evgym.envs.simulation import build
 from evgym.files import claim_folder
 from evgym.progress import progress_bar
 from evgym.registry import find_task
-from evgym.settings import plain
+from evgym.settings import plain, with_full_paths
 from evgym.training import folder
-from evgym.training.adapter import training_seeds
+from evgym.training.episodes import training_seeds, validation_seeds
 from evgym.training.hyperparameters import Hyperparameters, hyperparameters_for
 from evgym.training.loop import Trainer, lean_torch
-from evgym.training.runs import _PACKAGES, _with_full_paths
 from evgym.training.shaping.price_maker import Shaper
 
 _ROUNDS_BETWEEN_SAVES = 10
@@ -108,11 +106,11 @@ class _Learner(Trainer):
             buffer.reset()
 
     def decide(self, observations: Floats32) -> Floats32:
-        return self._best.predict(observations)[0]
+        return self._best.output(observations)
 
     def adopt(self) -> None:
         """Keep the latest policy, not the best: an earlier one may only have met weaker rivals."""
-        self._best, self._state["best_steps"] = self._agent(), self.model.num_timesteps
+        self._best, self._state["best_steps"] = self._actor(), self.model.num_timesteps
 
     def record(self, name: str, profit: float) -> None:
         self.model.logger.record(f"{name}/profit", profit)
@@ -137,10 +135,10 @@ def train_game(
     """Train a learner for each aggregator, all at once, into the run folders `out`/aggregator-N."""
     task, algo = find_task("price_maker"), (algo or "ppo").lower()
     changes = {**(hyperparameters or {})} | ({} if steps is None else {"steps": steps})
-    hyper, settings = hyperparameters_for(task, algo, changes), _with_full_paths(settings)
+    hyper, settings = hyperparameters_for(task, algo, changes), with_full_paths(settings)
     games = _Games(hyper.num_envs, aggregators, settings)
     paths = [claim_folder(Path(out, f"aggregator-{k + 1}"), overwrite) for k in range(aggregators)]
-    versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES}
+    versions = folder.versions()
     with lean_torch(), contextlib.ExitStack() as logs:
         learners = []
         for index, path in enumerate(paths):
@@ -154,7 +152,7 @@ def train_game(
             logs.callback(learners[-1].model.logger.close)
         _play(games, learners, hyper, seed, progress)
         judged = _Games(hyper.validation_episodes, aggregators, settings)
-        observations = judged.reset(range(2**31, 2**31 + hyper.validation_episodes))
+        observations = judged.reset(validation_seeds(hyper.validation_episodes))
         for _ in range(2 * games.world.hours):
             observations = judged.step(list(map(_Learner.decide, learners, observations)))[0]
         for learner, profits in zip(learners, judged.earned, strict=True):
@@ -171,10 +169,8 @@ def _alone(world: World, index: int, settings: Mapping[str, Any], size: int) -> 
 
 def _play(games: _Games, learners: list[_Learner], hyper: Hyperparameters, seed: int, progress: bool) -> None:
     rng, length = np.random.default_rng([seed, 2]), 2 * games.world.hours
-    shaper, rounds = (
-        Shaper(games.world) if hyper.shaping else None,
-        -(-hyper.steps // (length * hyper.num_envs)),
-    )
+    shaper = Shaper(games.world) if hyper.shaping else None
+    rounds = math.ceil(hyper.steps / (length * hyper.num_envs))
     with progress_bar("training", rounds * length * hyper.num_envs, "step", progress) as bar:
         for left in reversed(range(rounds)):
             observations = games.reset(training_seeds(rng, hyper.num_envs))

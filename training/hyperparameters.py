@@ -9,9 +9,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from evgym.errors import unknown
 from evgym.registry import Task
-from evgym.settings import Settings
-
-Share = Annotated[float, Field(ge=0, le=1)]
+from evgym.settings import Settings, Share
 
 
 class Hyperparameters(Settings):

@@ -19,10 +19,11 @@ from evgym.envs.simulation import Simulation
 from evgym.errors import notice
 from evgym.progress import progress_bar
 from evgym.training import folder, imitation, models, objective
-from evgym.training.adapter import BatchEnv, training_seeds
-from evgym.training.agent import Agent
+from evgym.training.adapter import BatchEnv
 from evgym.training.context import RISK_INPUTS, Context, Needs
+from evgym.training.episodes import training_seeds, validation_seeds
 from evgym.training.hyperparameters import Hyperparameters
+from evgym.training.network import Network
 
 # A kill then loses at most this much work.
 _SAVE_SECONDS = 20.0
@@ -42,12 +43,12 @@ def normalisation(simulation: Simulation, seed: int) -> tuple[Floats32, Floats32
     return observations.mean(axis=0), np.maximum(observations.std(axis=0), 0.3)
 
 
-def validation_profits(agent: Agent, context: Context) -> Floats:
-    """Of the episodes with seeds far from evaluation's; the same ones at every call."""
-    simulation, context.needs = context.simulation, agent.needs
-    simulation.reset(simulation.everyone, range(2**31, 2**31 + simulation.size))
+def validation_profits(network: Network, context: Context) -> Floats:
+    """Of the same episodes at every call."""
+    simulation, context.needs = context.simulation, network.needs
+    simulation.reset(simulation.everyone, validation_seeds(simulation.size))
     for _ in range(simulation.steps):
-        actions = agent._act(context, simulation.observe())
+        actions = context.actions(network.output(context.inputs(simulation.observe())))
         simulation.step(simulation.everyone, simulation.checked(actions, actions.shape))
     return simulation.earned.copy()
 
@@ -109,7 +110,7 @@ class Trainer(BaseCallback):
             self.model.learning_starts = 0  # type: ignore[attr-defined]
         if self._run["correct"]:
             models.start_at_zero(self.model, _CORRECTION_NOISE)
-        self._best, self._validated = self._agent(), done
+        self._best, self._validated = self._actor(), done
         self._state = {
             "seconds": 0.0,
             "cpu_seconds": 0.0,
@@ -119,7 +120,7 @@ class Trainer(BaseCallback):
         if saved:
             models.restore(self.model, part("model/"))
             self.model.num_timesteps = done
-            self._best = Agent._from_arrays(part("best/"), {})
+            self._best = Network.from_arrays(part("best/"))
             self._state = {key: saved[f"state/{key}"].item() for key in {**self._state, **part("state/")}}
 
     def _environment(self, training: Simulation, saved: Mapping[str, np.ndarray], seed: int) -> BatchEnv:
@@ -172,7 +173,7 @@ class Trainer(BaseCallback):
             model.learn(steps, callback=self, reset_num_timesteps=False, log_interval=quiet)
             self._validate()
         except ValueError:
-            if np.isfinite(self._agent()._output(self._best.mean)).all():
+            if self._actor().is_finite():
                 raise
             notice(
                 f"Training diverged at step {model.num_timesteps:,}; the best checkpoint before it is kept. "
@@ -195,15 +196,15 @@ class Trainer(BaseCallback):
         elif time.perf_counter() - self._clocks[0] > _SAVE_SECONDS:
             self._save()
 
-    def _agent(self) -> Agent:
-        return models.agent_of(self.model, *self._scaling, self._needs)
+    def _actor(self) -> Network:
+        return models.copy_actor(self.model, *self._scaling, self._needs)
 
     def _validate(self) -> None:
-        agent, done, state, log = self._agent(), self.model.num_timesteps, self._state, self.model.logger
-        profit = objective.worth(validation_profits(agent, self._validation), self._risk)
+        actor, done, state, log = self._actor(), self.model.num_timesteps, self._state, self.model.logger
+        profit = objective.worth(validation_profits(actor, self._validation), self._risk)
         self._validated = done
         if profit > state["best_validation_profit"]:
-            self._best = agent
+            self._best = actor
             state |= {"best_validation_profit": profit, "best_steps": done}
         self._save()
         log.record("validation/profit", profit)
@@ -220,7 +221,7 @@ class Trainer(BaseCallback):
         before, self._clocks = self._clocks, (time.perf_counter(), time.process_time())
         state["seconds"] += self._clocks[0] - before[0]
         state["cpu_seconds"] += self._clocks[1] - before[1]
-        best = self._best._arrays()
+        best = self._best.arrays()
         # The checkpoint goes first and holds all there is, so a kill between the files loses nothing.
         arrays: dict[str, Any] = {"steps": done, "mean": self._scaling[0], "scale": self._scaling[1]}
         for prefix, part in (("model", models.state_of(self.model)), ("best", best), ("state", state)):

@@ -12,9 +12,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 
 from evgym.arrays import Floats32
-from evgym.training.agent import Agent
 from evgym.training.context import RISK_INPUTS, Needs
 from evgym.training.hyperparameters import Hyperparameters, Ppo, Sac
+from evgym.training.network import Network
 
 _SATURATED, _SATURATION_PENALTY = 2.5, 0.02
 
@@ -114,8 +114,7 @@ def _layers(model: Any) -> list[torch.nn.Linear]:
     return [module for module in actor_of(model) if isinstance(module, torch.nn.Linear)]
 
 
-def agent_of(model: Any, mean: Floats32, scale: Floats32, needs: Needs | None = None) -> Agent:
-    """A copy of the model's actor."""
+def copy_actor(model: Any, mean: Floats32, scale: Floats32, needs: Needs | None = None) -> Network:
     layers, needs = _layers(model), replace(needs) if needs else Needs()
     weights = [layer.weight.detach().numpy().T.copy() for layer in layers]
     biases = tuple(layer.bias.detach().numpy().copy() for layer in layers)
@@ -123,7 +122,7 @@ def agent_of(model: Any, mean: Floats32, scale: Floats32, needs: Needs | None = 
     if isinstance(actor_of(model)[0], _Blinkers):
         mean, scale, weights[0] = (a[:-RISK_INPUTS] for a in (mean, scale, weights[0]))
         needs.threshold = None
-    return Agent(mean, scale, tuple(weights), biases, (hidden,) * (len(layers) - 1) + (last,), needs=needs)
+    return Network(mean, scale, tuple(weights), biases, (hidden,) * (len(layers) - 1) + (last,), needs)
 
 
 def start_at_zero(model: Any, noise: float) -> None:

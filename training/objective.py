@@ -9,6 +9,7 @@ from evgym.arrays import Floats
 from evgym.baselines.base import RiskOptions
 from evgym.envs.simulation import Simulation
 from evgym.training.context import Needs
+from evgym.training.episodes import training_seeds
 from evgym.training.hyperparameters import Hyperparameters
 from evgym.uncertainty.tail import cvar
 
@@ -62,7 +63,7 @@ def exchange_rate(simulation: Simulation, reward: Reward, seed: int) -> tuple[fl
     Shaping may add any amount that the actions do not change, so two plays of the same episodes are compared.
     """
     rng = np.random.default_rng(seed)
-    seeds, totals = rng.integers(2**32, 2**63, simulation.size).tolist(), []
+    seeds, totals = training_seeds(rng, simulation.size), []
     for spread in (1.0, 0.3):
         simulation.reset(simulation.everyone, seeds)
         shaped = np.zeros(simulation.size)

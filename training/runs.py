@@ -2,10 +2,8 @@
 
 import numbers
 import os
-import platform
 import tempfile
-from collections.abc import Iterator, Mapping
-from importlib import metadata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +11,12 @@ from evgym.baselines.base import RiskOptions
 from evgym.baselines.policy import parse_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
-from evgym.files import claim_folder
+from evgym.files import check_resume, claim_folder
 from evgym.registry import Task, find_task
-from evgym.settings import FILE_SETTINGS, plain
+from evgym.settings import FILE_SETTINGS, plain, with_full_paths
 from evgym.training import folder
 from evgym.training.agent import Agent, load_agent
 from evgym.training.hyperparameters import hyperparameters_for
-
-_PACKAGES = ("evgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
 def train(
@@ -46,23 +42,20 @@ def train(
     With `risk`, a table of `alpha` and `beta`, the agent maximises mean + beta·CVaR.
     `out` is the run folder; without one nothing is kept. With `resume`, whatever is left out is as that run had it.
     """
+    check_resume(out, resume, overwrite)
     if out is None:
-        if resume:
-            raise InputError("There is nothing to resume without a run folder. Give it as --out.")
         with tempfile.TemporaryDirectory() as scratch:
             arguments: dict[str, Any] = {"algo": algo, "steps": steps, "seed": seed, "progress": progress}
             arguments |= {"imitate": imitate, "correct": correct, "risk": risk}
             return train(env, out=scratch, hyperparameters=hyperparameters, **arguments, **settings)
-    if resume and overwrite:
-        raise InputError("--resume goes on with a run, and --overwrite replaces it. Give only one.")
 
     path, task = Path(out), find_task(env)
     earlier = folder.read_run(path) if resume else {}
-    settings = earlier.get("settings", {}) | _with_full_paths(settings)
+    settings = earlier.get("settings", {}) | with_full_paths(settings)
     changes = {**earlier.get("hyperparameters", {}), **(hyperparameters or {})}
     algo = (algo or earlier.get("algo", "ppo")).lower()
     seed = earlier.get("seed", 0) if seed is None else seed
-    method = _method(task, earlier, imitate, correct, risk)
+    method = check_method(task, earlier, imitate, correct, risk)
     if resume:
         _check_same(path, earlier, {"env": task.id, "algo": algo, "seed": seed} | method)
     if not isinstance(seed, numbers.Integral) or seed < 0:
@@ -85,8 +78,7 @@ def train(
         "hyperparameters": plain(hyper),
         "data": training.hashes,
         "days": _days_used(training, validation),
-        "versions": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in _PACKAGES},
+        "versions": folder.versions(),
     }
     if resume:
         _check_same_world(path, earlier, run, training.settings)
@@ -100,14 +92,14 @@ def train(
     return load_agent(path)
 
 
-def _method(
+def check_method(
     task: Task,
     earlier: Mapping[str, Any],
     imitate: str | None,
     correct: str | None,
     risk: Mapping[str, float] | None,
 ) -> dict[str, Any]:
-    """The three as run.json holds them, checked."""
+    """`imitate`, `correct` and `risk` as run.json holds them. One that is not given is as in `earlier`."""
     imitate, correct = imitate or earlier.get("imitate"), correct or earlier.get("correct")
     if imitate and correct:
         raise InputError(
@@ -130,18 +122,6 @@ def _days_used(training: Simulation, validation: Simulation) -> list[str] | None
     if training.history is None or validation.history is None:
         return None
     return [str(training.history.dates[0]), str(validation.history.dates[-2])]
-
-
-def _with_full_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """So that a run can be resumed from another folder."""
-
-    def full(value: Any) -> Any:
-        if isinstance(value, list | tuple | Iterator):
-            return [full(inner) for inner in value]
-        is_file = isinstance(value, str | os.PathLike) and os.path.exists(value)
-        return os.path.abspath(value) if is_file else value
-
-    return {key: full(value) if key in FILE_SETTINGS else value for key, value in settings.items()}
 
 
 def _check_same(path: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:

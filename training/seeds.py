@@ -13,11 +13,11 @@ from evgym.files import claim_folder, write_atomically
 from evgym.parallel import check_workers, spread
 from evgym.progress import progress_bar
 from evgym.registry import find_task
-from evgym.settings import FILE_SETTINGS, plain
+from evgym.settings import FILE_SETTINGS, plain, with_full_paths
 from evgym.training import folder
 from evgym.training.agent import Agent, load_agent
 from evgym.training.parcel import Parcel
-from evgym.training.runs import _with_full_paths, train
+from evgym.training.runs import train
 
 _Files = dict[str, bytes]
 
@@ -64,7 +64,7 @@ class _Run:
         self.arguments = {key: value for key, value in given.items() if key in names}
         started = self.arguments["resume"] = given["resume"] and (path / folder.RUN).exists()
         self.earlier = folder.read_run(path) if started else {}
-        own = _with_full_paths({key: value for key, value in given.items() if key not in names})
+        own = with_full_paths({key: value for key, value in given.items() if key not in names})
         self.settings = self.earlier.get("settings", {}) | own
         # This also gives the notices, and fills the caches once for all workers.
         simulation = build(find_task(given["env"]).name, self.settings)
@@ -115,12 +115,13 @@ def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Ite
         for index, run in enumerate(left):
             claim_folder(run.path, overwrite=True)
             names = (folder.RUN, folder.CHECKPOINT) if run.arguments["resume"] else ()
-            away.append((index, run.arguments, run.parcel, _read(run.path, map(run.path.joinpath, names))))
+            files = {name: path.read_bytes() for name in names if (path := run.path / name).is_file()}
+            away.append((index, run.arguments, run.parcel, files))
         outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
     with progress_bar("training", len(runs), "run", progress, initial=len(runs) - len(left)) as bar:
-        for index, files in outcomes:
-            if files is not None:
-                left[index].receive(files)
+        for index, returned in outcomes:
+            if returned is not None:
+                left[index].receive(returned)
             bar.update()
             yield left[index].path, load_agent(left[index].path)
 
@@ -139,8 +140,4 @@ def _train_away(index: int, arguments: dict[str, Any], parcel: Parcel, files: _F
             train(**request)
         except InputError as error:
             raise InputError(str(error).replace(scratch, str(Path(arguments["out"])))) from None
-        return index, _read(Path(scratch), Path(scratch).rglob("*"))
-
-
-def _read(root: Path, paths: Iterable[Path]) -> _Files:
-    return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths if path.is_file()}
+        return index, folder.contents(Path(scratch))

@@ -1,16 +1,16 @@
 """A search for hyperparameters with Optuna. Each trial is an ordinary run, judged on validation episodes."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import evgym
 from evgym.errors import InputError, needs_extra
-from evgym.files import claim_folder, write_atomically
+from evgym.files import check_format, claim_folder, read_json, write_atomically, write_json
 from evgym.progress import progress_bar
 from evgym.registry import find_task
 from evgym.settings import plain
+from evgym.toml import to_toml
 from evgym.training.hyperparameters import hyperparameters_for
 from evgym.training.seeds import train_many
 
@@ -66,7 +66,9 @@ def tune(
     space = {
         key: _including(values, defaults[key]) for key, values in _SPACES[algo].items() if key not in fixed
     }
-    if out.exists() and not resume:
+    if resume:
+        check_format(out, read_json(out / TRIALS), FORMAT)
+    elif out.exists():
         claim_folder(out, overwrite, ", go on with --resume")
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -94,8 +96,8 @@ def tune(
             scored = [row for row in rows if row["validation_profit"] is not None]
             best = max(scored or rows, key=lambda row: row["validation_profit"] or 0.0)
             found |= {"fixed": fixed, "best": best["trial"], "trials": rows}
-            write_atomically(out / TRIALS, json.dumps(found, indent=2) + "\n")
-            write_atomically(out / BEST, _as_toml(algo, fixed | best["hyperparameters"]))
+            write_json(out / TRIALS, found)
+            write_atomically(out / BEST, to_toml({algo: fixed | best["hyperparameters"]}))
             bar.update(len(asked))
     return found
 
@@ -114,9 +116,3 @@ def _propose(trial: Any, space: Mapping[str, Any]) -> dict[str, Any]:
         else float(f"{trial.suggest_float(key, *values, log=values[0] > 0):.3g}")
         for key, values in space.items()
     }
-
-
-def _as_toml(algo: str, table: Mapping[str, Any]) -> str:
-    """Numbers, words and lists of them are written alike in JSON and in TOML."""
-    lines = [f"{key} = {json.dumps(value)}" for key, value in table.items() if value is not None]
-    return "\n".join([f"[{algo}]", *lines, ""])

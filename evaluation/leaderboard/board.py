@@ -1,28 +1,26 @@
 """A leaderboard's folder: each task's scores under WORLD/TASK, and the files that gather them all."""
 
-import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from evgym.errors import InputError, notice
+from evgym.errors import notice
 from evgym.evaluation.leaderboard import figures, tables
 from evgym.evaluation.leaderboard.suite import load_suite
 from evgym.evaluation.tables import as_csv, as_markdown
-from evgym.files import claim_folder, write_atomically
+from evgym.files import check_format, claim_folder, read_json, write_atomically, write_json
 
 FORMAT = 1
-BUILT_IN = "built-in"
 BOARD, REPORT, _SCORES = "leaderboard.json", "report.html", "scores.json"
 
 
 def claim(out: Path, overwrite: bool) -> None:
     """A folder that holds a leaderboard is gone on with. The file is there from the start, to mark it as one."""
     if not (out / BOARD).is_file():
-        write_atomically(claim_folder(out, overwrite) / BOARD, _as_json({"format": FORMAT, "worlds": {}}))
-    elif (found := _read(out / BOARD).get("format")) not in (None, FORMAT):
-        raise InputError(f"{out} has format {found}, and this evgym writes {FORMAT}. Choose another --out.")
+        write_json(claim_folder(out, overwrite) / BOARD, {"format": FORMAT, "worlds": {}})
+    for file in (out / BOARD, *out.glob(f"*/*/{_SCORES}")):
+        check_format(file, read_json(file), FORMAT)
 
 
 def place_of(out: Path, world: str, task: str) -> Path:
@@ -30,14 +28,14 @@ def place_of(out: Path, world: str, task: str) -> Path:
 
 
 def file_scores(place: Path, scores: Mapping[str, Any]) -> None:
-    write_atomically(place / _SCORES, _as_json({"format": FORMAT, **scores}))
+    write_json(place / _SCORES, {"format": FORMAT, **scores}, indent=1)
 
 
 def gather(out: Path) -> dict[str, Any]:
     """As leaderboard.json holds it: the built-in world first, and the tasks in the suite's order."""
     found, order = [], {name: k for k, name in enumerate(load_suite().tasks)}
     for file in sorted(out.glob(f"*/*/{_SCORES}")):
-        if (scores := _read(file)).pop("format", None) == FORMAT:
+        if (scores := read_json(file)).pop("format", None) == FORMAT:
             found.append(scores)
         else:
             notice(f"{file} is damaged and is left out. Run that task again.")
@@ -58,21 +56,9 @@ def publish(out: Path) -> dict[str, Any]:
     from evgym.evaluation.page import png
 
     board = gather(out)
-    write_atomically(out / BOARD, _as_json(board))
+    write_json(out / BOARD, board, indent=1)
     write_atomically(out / "leaderboard.csv", as_csv(tables.rows(board)))
     write_atomically(out / "leaderboard.md", "\n".join(map(as_markdown, tables.every_table(board))))
     write_atomically(out / "leaderboard.png", png(headline(board)))
     write_atomically(out / REPORT, report(board))
     return board
-
-
-def _as_json(value: Any) -> str:
-    return json.dumps(value, indent=1) + "\n"
-
-
-def _read(file: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(file.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return content if isinstance(content, dict) else {}

@@ -14,11 +14,10 @@ from evgym.evaluation.leaderboard import pins
 from evgym.evaluation.leaderboard.suite import Recipe, Request, Suite
 from evgym.registry import Task, find_task
 from evgym.settings import plain
+from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.hyperparameters import hyperparameters_for
-from evgym.training.runs import _method
+from evgym.training.runs import check_method
 
-VALIDATION_SEED = 2**31
-"""Where training's validation episodes begin."""
 _READING = set(DataSettings.model_fields) - {"sessions"}
 """These only say how prices are read."""
 
@@ -87,7 +86,7 @@ def _entry(suite: Suite, request: Request, task: Task) -> Entry:
     first = suite.first_episode_seed if request.seed is None else request.seed
     if simulation.history is None and request.split != "test":
         # Without a history, it is the seeds that keep test episodes apart.
-        first += VALIDATION_SEED
+        first += FIRST_VALIDATION_SEED
     seeds = _training_seeds(suite, request)
 
     changed = [f"{key}={plain(value)}" for key, value in asked.items() if key not in _READING]
@@ -142,7 +141,7 @@ def _agents(suite: Suite, request: Request, task: Task) -> dict[str, Recipe]:
     agents = {}
     for name, recipe in recipes.items():
         usual = {"imitate": recipe.imitate, "correct": recipe.correct, "risk": recipe.risk}
-        method = _method(
+        method = check_method(
             task, {}, **(dict.fromkeys(usual) | dict(request.method) if request.method else usual)
         )
         changes = recipe.hyperparameters | dict(request.hyperparameters.get(recipe.algo, {}))

@@ -15,9 +15,9 @@ from evgym.envs.vector import VectorEnv
 from evgym.errors import InputError, SolverError
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode, environment, play_one
-from evgym.evaluation.leaderboard.entries import VALIDATION_SEED
 from evgym.registry import Task
-from evgym.training import Agent, train
+from evgym.training import Agent, folder, train
+from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.parcel import Parcel
 
 
@@ -71,16 +71,14 @@ def do(index: int, job: Job) -> Outcome:
 
 def _train(task: Task, arguments: dict[str, Any]) -> tuple[Agent, dict[str, bytes]]:
     with tempfile.TemporaryDirectory(prefix="evgym-") as scratch:
-        agent = train(task.name, out=scratch, **arguments)
-        paths = [path for path in Path(scratch).rglob("*") if path.is_file()]
-        return agent, {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+        return train(task.name, out=scratch, **arguments), folder.contents(Path(scratch))
 
 
 def _validate(task: Task, settings: dict[str, Any], agent: Agent, count: int) -> float:
     """The mean profit. A run's own figure will not do: runs differ in their episodes and attitude to risk."""
     arguments: dict[str, Any] = settings | task.with_split("validation")
     envs = VectorEnv(task.name, count, **arguments)
-    agent, (observations, _) = agent.bind(envs), envs.reset(seed=VALIDATION_SEED)
+    agent, (observations, _) = agent.bind(envs), envs.reset(seed=FIRST_VALIDATION_SEED)
     for _ in range(envs.simulation.steps):
         observations = envs.step(agent.predict(observations)[0])[0]
     return float(envs.simulation.earned.mean())

@@ -26,10 +26,9 @@ from evgym.evaluation.leaderboard.jobs import Job, Outcome
 from evgym.evaluation.leaderboard.suite import digest
 from evgym.evaluation.results import details
 from evgym.files import write_atomically
-from evgym.settings import FILE_SETTINGS, plain
+from evgym.settings import FILE_SETTINGS, plain, with_full_paths
 from evgym.training import folder, load_agent
 from evgym.training.parcel import Parcel
-from evgym.training.runs import _with_full_paths
 
 _MOST_JOBS = 8
 _FEWEST_EPISODES = 4
@@ -99,9 +98,7 @@ class Player:
         for name, content in files.items():
             write_atomically(self.place / name, content)
         # run.json goes last, as it marks the run whole. The worker knew the data, but not their paths.
-        folder.write_run(
-            self.place, run | {"settings": plain(_with_full_paths(self.entry.training_settings))}
-        )
+        folder.write_run(self.place, run | {"settings": plain(with_full_paths(self.entry.training_settings))})
         self.entrant = Entrant("agent", load_agent(self.place))
 
     def run(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from evgym.errors import InputError, SolverError, notice
 from evgym.evaluation.leaderboard import board, figures, jobs, tables
 from evgym.evaluation.leaderboard.entries import Entry, entries_for
 from evgym.evaluation.leaderboard.players import Player, players_of
-from evgym.evaluation.leaderboard.suite import Request, load_suite
+from evgym.evaluation.leaderboard.suite import BUILT_IN, Request, load_suite
 from evgym.evaluation.runner import check_counts
 from evgym.parallel import spread
 from evgym.progress import progress_bar
@@ -65,7 +65,7 @@ def _world_name(request: Request) -> str:
         return request.world
     prices = request.settings.get("prices")
     if prices is None:
-        return board.BUILT_IN
+        return BUILT_IN
     return Path(str(prices[0] if isinstance(prices, list) and prices else prices)).resolve().stem
 
 

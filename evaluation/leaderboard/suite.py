@@ -15,6 +15,9 @@ from evgym.baselines.policy import baselines_of
 from evgym.registry import Task
 from evgym.settings import Settings
 
+BUILT_IN = "built-in"
+"""The name of the world without a user's prices."""
+
 
 class Recipe(Settings):
     """How an agent is trained: `train`'s arguments."""

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from evgym.evaluation.leaderboard.figures import SHARE_TARGET, SPEED_TARGET
-from evgym.evaluation.tables import Estimate, Table, number, paired_with
+from evgym.evaluation.leaderboard.suite import BUILT_IN
+from evgym.evaluation.summaries import paired_with
+from evgym.evaluation.tables import Estimate, Table, number
 
 _Scores = Mapping[str, Any]
 _ESTIMATES = ("iqm", "gain_captured", "versus_best")
@@ -17,7 +19,7 @@ def title_of(scores: _Scores) -> str:
 
 
 def world_title(name: str) -> str:
-    return "Built-in world" if name == "built-in" else name
+    return "Built-in world" if name == BUILT_IN else name
 
 
 def _two_digits(value: float) -> str:

@@ -1,7 +1,6 @@
 """What a reproduction is asked, and what it answers."""
 
 import importlib
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -9,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+import evgym
 from evgym.errors import unknown
-from evgym.evaluation.page import Picture, page
-from evgym.evaluation.report import describe
-from evgym.evaluation.results import FORMAT
+from evgym.evaluation.page import Picture, describe, page
 from evgym.evaluation.tables import Table, as_csv
-from evgym.files import write_atomically
+from evgym.files import write_atomically, write_json
 from evgym.registry import tasks
 from evgym.settings import plain
+
+FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,12 @@ class Reproduction:
     """For the report, below the findings."""
 
     def to_dict(self, paper: str) -> dict[str, Any]:
-        return {"format": FORMAT, "paper": paper, "rows": [plain(asdict(row)) for row in self.findings]}
+        return {
+            "format": FORMAT,
+            "version": evgym.__version__,
+            "paper": paper,
+            "rows": [plain(asdict(row)) for row in self.findings],
+        }
 
     def table(self) -> Table:
         rows = [list(plain(asdict(row)).values()) for row in self.findings]
@@ -58,7 +63,7 @@ class Reproduction:
 
     def save(self, folder: Path, paper: str, study: Study) -> Path:
         summary = self.to_dict(paper)
-        write_atomically(folder / "results.json", json.dumps(summary, indent=2) + "\n")
+        write_json(folder / "results.json", summary)
         write_atomically(folder / "findings.csv", as_csv(summary["rows"]))
         facts = describe(plain(study.settings)) | {"seed": str(study.seed), "full": str(study.full).lower()}
         write_atomically(folder / "report.html", page(paper, [self.table(), *self.sections], facts))

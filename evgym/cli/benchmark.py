@@ -5,9 +5,8 @@ import typer
 
 from evgym.cli import options as o
 from evgym.cli.evaluate import Policies, present
-from evgym.cli.train import resumable
 from evgym.errors import InputError
-from evgym.files import claim_folder, fresh_folder
+from evgym.files import check_resume, claim_folder, fresh_folder
 from evgym.registry import find_task
 
 
@@ -51,9 +50,10 @@ def command(
     whole = env.lower() == "all"
     if tasks and not whole:
         raise InputError("--task picks from the leaderboard's suite. Use it with `evgym benchmark all`.")
-    if resume and overwrite:
-        raise InputError("--resume goes on with a run, and --overwrite replaces it. Give only one.")
-    if whole or seeds is not None:
+    leaderboard = whole or seeds is not None
+    if not leaderboard or overwrite:  # A leaderboard has a folder of its own to go on in.
+        check_resume(out, resume, overwrite)
+    if leaderboard:
         from evgym.evaluation.leaderboard.suite import Request
         from evgym.training.hyperparameters import ALGORITHMS
 
@@ -98,8 +98,6 @@ def command(
     rivals = {name: name for name in policies or baselines_of(simulation.task)}
     for name in rivals:
         enter(name, simulation)
-    if out is None and resume:
-        raise InputError("There is nothing to resume without a run folder. Give it as --out.")
     training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}
     training |= o.learning(algo, hyper, imitate, correct, risk)
     training |= {"steps": steps, "seed": seed, "resume": resume, "overwrite": overwrite}
@@ -108,7 +106,7 @@ def command(
     out = out or fresh_folder(simulation.task.name)
 
     scoring: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
-    with resumable(f"evgym benchmark {env}", out):
+    with o.resumable(f"evgym benchmark {env}", out):
         agent = train(env, out=out, progress=True, **training)
         results = evaluate(env, {algo: agent, **rivals}, progress=True, **scoring, **settings)
     present(results, out, json)

@@ -47,11 +47,11 @@ def command(
 
 
 def present(results: Any, out: Path | None, json: bool) -> None:
-    from evgym.evaluation import tables
+    from evgym.evaluation import summaries, tables
 
     if json:
         o.print_json(results.to_dict())
     else:
-        print(f"{results}\n\n{tables.as_text(tables.ledger(results.to_dict()))}")
+        print(f"{results}\n\n{tables.as_text(summaries.ledger(results.to_dict()))}")
     if out is not None:
         o.tell(f"\nReport: {results.save(out, overwrite=True)}")

@@ -6,7 +6,8 @@ import typer
 
 from evgym.cli import options as o
 from evgym.errors import InputError
-from evgym.files import write_atomically
+from evgym.files import claim_file, write_atomically
+from evgym.toml import to_toml
 
 if TYPE_CHECKING:
     from evgym.data.tables import PriceTable, SessionTable
@@ -39,16 +40,14 @@ def command(
             "so that their validation and test days stay unseen.",
         ),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out if it exists.")] = False,
+    overwrite: o.OverwriteFile = False,
     json: o.Json = False,
 ) -> None:
     """Fit a synthetic world to your prices and sessions, and print its statistics beside the real ones."""
     from evgym.data.options import DataSettings
     from evgym.envs.world import FleetSettings
-    from evgym.uncertainty.writing import to_toml
 
-    if out is not None and out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Choose another --out, or pass --overwrite.")
+    claim_file(out, overwrite)
     given = FleetSettings.parse({"split": "all"} | settings | ({"split": split} if split else {}))
     prices, sessions = given.price_table(), given.session_table()
     fits = {}

@@ -4,9 +4,8 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
-from evgym.cli.train import resumable
 from evgym.errors import InputError
-from evgym.files import claim_folder, fresh_folder
+from evgym.files import check_resume, claim_folder, fresh_folder
 from evgym.registry import find_task
 
 
@@ -48,8 +47,7 @@ def command(
         raise InputError(
             "--steps, --hyper, --imitate, --correct and --resume are for agents. Give --algo too."
         )
-    if out is None and resume:
-        raise InputError("There is nothing to resume without a folder. Give it as --out.")
+    check_resume(out, resume, overwrite)
     if out is not None and not resume:
         claim_folder(out, overwrite)
     out = out or fresh_folder(f"{find_task(env).name}-frontier")
@@ -59,7 +57,7 @@ def command(
         training |= {"steps": steps, "seed": seed, "out": out, "resume": resume, "overwrite": overwrite}
     counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
     swept: dict[str, Any] = {"sweep": sweep, "values": numbers, "policy": policy, "training": training}
-    with resumable("the same command with", out) if training else contextlib.nullcontext():
+    with o.resumable("the same command with", out) if training else contextlib.nullcontext():
         found = frontier(env, settings, progress=True, **swept, **counts)
     if json:
         o.print_json(found.summary)

@@ -1,18 +1,20 @@
-"""The options that commands share."""
+"""What commands share: their options, the settings that those make, and how they answer."""
 
+import contextlib
 import functools
 import inspect
 import json
 import sys
-import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from evgym.errors import InputError
+from evgym.registry import find_task
 from evgym.settings import FILE_SETTINGS, parse_assignments
+from evgym.toml import read_toml
 
 Env = Annotated[
     str, typer.Argument(metavar="ENV", help="An environment's id or short name; see `evgym list`.")
@@ -27,6 +29,7 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The folder to write into.", show_default=False)
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run left in --out.")]
+OverwriteFile = Annotated[bool, typer.Option("--overwrite", help="Replace --out if it exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Steps = Annotated[int | None, typer.Option(help="Training steps; by default the environment's tuned number.")]
 Algo = Annotated[str | None, typer.Option(help="ppo (the default), sac or td3.")]
@@ -95,7 +98,7 @@ def learning(
     changes: dict[str, Any] = {}
     for text in hyper or []:
         if text.lower().endswith(".toml") and "=" not in text:
-            table = _read_toml(Path(text), "--hyper")
+            table = read_toml(Path(text), "--hyper")
             # A file may have a table for each algorithm, as the defaults do.
             if all(isinstance(inner, dict) for inner in table.values()):
                 if (name := (algo or "ppo").lower()) not in table:
@@ -116,9 +119,17 @@ def learning(
 
 def check_settings(env: str, settings: dict[str, Any]) -> None:
     """Refuse bad settings before they are passed as keywords, where one might be taken for an argument."""
-    from evgym.registry import find_task
-
     find_task(env).load().settings_class.parse(settings)
+
+
+@contextlib.contextmanager
+def resumable(command: str, out: Path | None) -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell(f"\nInterrupted. To go on: {command} --out {out} --resume")
+        raise typer.Exit(130) from None
 
 
 def print_json(value: Any) -> None:
@@ -130,19 +141,6 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def _read_toml(path: Path, option: str) -> dict[str, Any]:
-    try:
-        content = path.read_bytes()
-        utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of {option}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
-
-
 def _read_config(path: Path) -> dict[str, Any]:
     def beside(value: Any) -> Any:
         if isinstance(value, list):
@@ -151,5 +149,5 @@ def _read_config(path: Path) -> dict[str, Any]:
             str(path.parent / value) if isinstance(value, str) and (path.parent / value).exists() else value
         )
 
-    settings = _read_toml(path, "--config")
+    settings = read_toml(path, "--config")
     return {key: beside(v) if key in FILE_SETTINGS else v for key, v in settings.items()}

@@ -1,11 +1,11 @@
+from json import dumps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from evgym.cli import options as o
-from evgym.errors import InputError
-from evgym.files import write_atomically
+from evgym.files import claim_file, write_atomically
 
 
 @o.with_settings
@@ -18,19 +18,16 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option(help="The episode's seed, for bids that answer what happens.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the bids here instead.")] = None,
-    overwrite: o.Overwrite = False,
+    overwrite: o.OverwriteFile = False,
     json: o.Json = False,
 ) -> None:
     """Print a policy's bids for a day, as CSV in MW."""
-    import json as json_module
-
     from evgym.evaluation.planning import plan_day
     from evgym.evaluation.tables import as_csv
 
-    if out is not None and out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Choose another --out, or pass --overwrite.")
+    claim_file(out, overwrite)
     planned = plan_day(env, policy, settings, day, seed)
-    text = json_module.dumps(planned, indent=2) + "\n" if json else as_csv(planned["bids"])
+    text = dumps(planned, indent=2) + "\n" if json else as_csv(planned["bids"])
     if out is None:
         print(text, end="")
     else:

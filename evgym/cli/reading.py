@@ -9,7 +9,7 @@ import typer
 
 from evgym.cli import options as o
 from evgym.errors import InputError
-from evgym.files import write_atomically
+from evgym.files import claim_file, write_atomically
 
 Files = Annotated[
     list[Path] | None,
@@ -34,8 +34,7 @@ def show(
     from evgym.data.summary import summarise
     from evgym.data.tidy import tidy_csv, tidy_records
 
-    if out is not None and out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Choose another --out, or pass --overwrite.")
+    claim_file(out, overwrite)
     data = DataSettings.parse(_without_world(settings) | ({kind: files} if files else {}))
     table = data.price_table() if kind == "prices" else data.session_table()
     if table is None:

@@ -10,7 +10,7 @@ def command(
     files: r.Files = None,
     plot: r.Plot = None,
     out: r.Out = None,
-    overwrite: o.Overwrite = False,
+    overwrite: o.OverwriteFile = False,
     json: r.Json = False,
 ) -> None:
     """Print charging logs as one tidy table, with a summary on stderr."""

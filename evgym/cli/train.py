@@ -1,13 +1,10 @@
-import contextlib
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from evgym.cli import options as o
 from evgym.errors import InputError
-from evgym.files import fresh_folder
+from evgym.files import check_resume, fresh_folder
 from evgym.registry import find_task
 
 
@@ -43,13 +40,12 @@ def command(
     check_workers(jobs, backend)
     if seeds is not None and seeds < 1:
         raise InputError(f"seeds={seeds} is not allowed: it should be 1 or more.")
-    if out is None and resume:
-        raise InputError("There is nothing to resume without a run folder. Give it as --out.")
+    check_resume(out, resume, overwrite)
     run = o.learning(algo, hyper, imitate, correct, risk)
     run |= {"env": env, "steps": steps, "seed": seed}
     out = out or fresh_folder(f"{find_task(env).name}-{algo or 'ppo'}")
     how: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": True}
-    with resumable(f"evgym train {env}" if seeds is None else "the same command with", out):
+    with o.resumable(f"evgym train {env}" if seeds is None else "the same command with", out):
         if seeds is None and backend == "local":
             agents = {out: train(out=out, **run, **how, **settings)}
         else:
@@ -75,12 +71,3 @@ def _summary(run: dict[str, Any]) -> str:
     if (start := reached.get("start_validation_profit")) is not None:
         text += f" It began at {start:,.2f}."
     return text
-
-
-@contextlib.contextmanager
-def resumable(command: str, out: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        o.tell(f"\nInterrupted. To go on: {command} --out {out} --resume")
-        raise typer.Exit(130) from None

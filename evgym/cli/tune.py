@@ -3,9 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
-from evgym.cli.train import resumable
-from evgym.errors import InputError
-from evgym.files import fresh_folder
+from evgym.files import check_resume, fresh_folder
 from evgym.registry import find_task
 
 
@@ -34,12 +32,11 @@ def command(
     from evgym.training.tuning import BEST, tune
 
     o.check_settings(env, settings)
-    if out is None and resume:
-        raise InputError("There is nothing to resume without a folder. Give it as --out.")
+    check_resume(out, resume, overwrite)
     out = out or fresh_folder(f"{find_task(env).name}-tuning")
     run = {"env": env, "steps": steps, "seed": seed} | o.learning(algo, hyper, imitate, correct, risk)
     how: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "jobs": jobs, "backend": backend}
-    with resumable("the same command with", out):
+    with o.resumable("the same command with", out):
         found = tune(run | settings, out, trials=trials, at_once=at_once, progress=True, **how)
     if json:
         o.print_json({"out": str(out), **found})

@@ -8,6 +8,7 @@ from evgym.baselines.policy import baselines_of
 from evgym.envs.simulation import build
 from evgym.registry import find_task
 from evgym.training import train
+from evgym.training.agent import network_of
 from evgym.training.context import Context, Needs
 
 TINY = {"num_envs": 2, "validation_episodes": 1, "checkpoints": 1, "hidden": [8], "batch_size": 8}
@@ -22,7 +23,7 @@ def test_each_algorithm_learns_from_its_defaults(name, algo):
         for steps in (8, 16)
     )
     assert np.isfinite(longer.run["progress"]["best_validation_profit"])
-    assert not np.array_equal(short.weights[0], longer.weights[0])
+    assert not np.array_equal(network_of(short).weights[0], network_of(longer).weights[0])
 
 
 @every_env()

@@ -167,6 +167,13 @@ def test_damaged_files_are_made_again(finished, out, done, capsys):
     assert profits(out) == profits(finished)
 
 
+@pytest.mark.parametrize("name", ["leaderboard.json", "built-in/regulation/scores.json"])
+def test_a_later_evgyms_files_are_left_alone(out, capsys, name):
+    (out / name).write_text('{"format": 2}')
+    assert "Upgrade evgym" in refused(capsys, *COMMAND, "--out", out)
+    assert (out / name).read_text() == '{"format": 2}'
+
+
 @pytest.mark.parametrize("fault", ["an error", "a dead worker"])
 def test_one_tasks_failure_leaves_the_others_standing(out, done, capsys, monkeypatch, fault):
     def fail(task, arguments):

@@ -9,7 +9,7 @@ from small_worlds import ENV, SMALL
 
 from evgym import InputError
 from evgym.baselines import make_policy
-from evgym.evaluation import evaluate, tables
+from evgym.evaluation import evaluate, summaries
 from evgym.evaluation.statistics import interval
 
 WORLD = SMALL | {"vehicles": 8}
@@ -49,7 +49,7 @@ def test_the_figures_follow_from_the_profits(results):
 
 
 def test_the_ledger_names_its_empty_parts_and_gives_them_no_column(results):
-    table = tables.ledger(results.to_dict())
+    table = summaries.ledger(results.to_dict())
     assert (table.notes, "unmet" in table.header) == (["Zero for every policy: unmet."], False)
     assert [sum(row[1:-1]) for row in table.rows] == pytest.approx([row[-1] for row in table.rows], abs=1e-6)
 

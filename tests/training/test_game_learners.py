@@ -4,6 +4,8 @@ from small_systems import write_case
 
 import evgym
 from evgym.training import load_agent, train
+from evgym.training.agent import network_of
+from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.game import _Games, train_game
 
 TINY = {"num_envs": 2, "validation_episodes": 1, "hidden": [8], "batch_size": 16, "shaping": False}
@@ -41,11 +43,11 @@ def test_each_learner_follows_its_own_reward(tmp_path, monkeypatch, algo):
 def test_a_seed_repeats_and_the_folders_are_ordinary_runs(tmp_path):
     before, agents = learn(tmp_path, "ppo", 96), learn(tmp_path, "ppo", 96)
     for one, other in zip(before, agents, strict=True):
-        np.testing.assert_array_equal(one.weights[-1], other.weights[-1])
+        np.testing.assert_equal(network_of(one).arrays(), network_of(other).arrays())
     assert [agent.run["settings"]["aggregator"] for agent in agents] == [1, 2]
 
     game, earned = evgym.parallel_env(2, network=write_case(tmp_path)), np.zeros(2)
-    seen = game.reset(seed=2**31)[0]
+    seen = game.reset(seed=FIRST_VALIDATION_SEED)[0]
     while game.agents:
         actions = {
             name: agent.predict(seen[name])[0] for name, agent in zip(game.agents, agents, strict=True)

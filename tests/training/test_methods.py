@@ -13,7 +13,9 @@ from evgym.evaluation import evaluate
 from evgym.registry import find_task
 from evgym.training import load_agent, loop, models, objective, train
 from evgym.training.adapter import BatchEnv
+from evgym.training.agent import network_of
 from evgym.training.context import Context, Needs
+from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.hyperparameters import hyperparameters_for
 
 TINY = {"num_envs": 4, "validation_episodes": 4, "checkpoints": 2, "hidden": [8, 8]}
@@ -98,7 +100,7 @@ def test_resume_keeps_the_method(tmp_path):
         train(ENV, out=tmp_path, resume=True, risk={"beta": 3})
     agent = train(ENV, steps=192, out=tmp_path, resume=True)
     assert {key: agent.run[key] for key in method} == method
-    counts = {"episodes": 4, "seed": 2**31, "score": False}
+    counts = {"episodes": 4, "seed": FIRST_VALIDATION_SEED, "score": False}
     found = evaluate(ENV, [agent], split="validation", gate="hour_ahead", **counts, **WORLD)["agent"]
     worst_half = np.sort(found["profits"])[:2].mean()
     assert agent.run["progress"]["best_validation_profit"] == pytest.approx(
@@ -133,15 +135,15 @@ def test_a_day_ahead_actor_is_blind_to_the_profit_that_its_critic_sees(algo):
     models.hide_risk_from_actor(model)
     inputs = env.reset()
     inputs[:, -2:] = 5
-    agent = models.agent_of(model, *scaling, needs)
+    network = models.copy_actor(model, *scaling, needs)
     expected = model.predict(inputs, deterministic=True)[0]
-    np.testing.assert_allclose(agent.predict(simulation.observe())[0], expected, atol=1e-5)
+    np.testing.assert_allclose(network.output(simulation.observe()), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(("gate", "watches"), [("day_ahead", False), ("hour_ahead", True)])
 def test_only_an_agent_that_could_know_its_profit_watches_it(gate, watches):
     agent = train(ENV, steps=96, risk={}, hyperparameters=TINY, gate=gate, **WORLD)
-    assert (agent.needs.threshold is not None) == watches
+    assert (network_of(agent).needs.threshold is not None) == watches
 
 
 def test_a_risk_averse_agent_gives_up_mean_for_a_better_tail():

@@ -17,7 +17,9 @@ from evgym.evaluation import evaluate
 from evgym.registry import find_task
 from evgym.training import folder, load_agent, loop, models, objective, train
 from evgym.training.adapter import BatchEnv
+from evgym.training.agent import network_of
 from evgym.training.context import Context, Needs
+from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.hyperparameters import hyperparameters_for
 
 TINY = {"num_envs": 4, "validation_episodes": 4, "checkpoints": 2, "hidden": [8, 8]}
@@ -55,7 +57,7 @@ def test_arrays_hold_all_of_a_model(algo, changes):
     observations = simulation.observe()
     expected = model.predict((observations - mean) / scale, deterministic=True)[0]
     np.testing.assert_allclose(
-        models.agent_of(model, mean, scale).predict(observations)[0], expected, atol=1e-5
+        models.copy_actor(model, mean, scale).output(observations), expected, atol=1e-5
     )
 
     saved, other = models.state_of(model), models.build_model(hyper, env, 1)
@@ -66,15 +68,14 @@ def test_arrays_hold_all_of_a_model(algo, changes):
 
 def test_a_seed_repeats_a_run(trained):
     again, other = (train("regulation", steps=384, seed=k, hyperparameters=TINY, **WORLD) for k in (0, 1))
-    np.testing.assert_array_equal(again.weights[0], load_agent(trained).weights[0])
-    assert not np.array_equal(other.weights[0], again.weights[0])
+    np.testing.assert_array_equal(network_of(again).weights[0], network_of(load_agent(trained)).weights[0])
+    assert not np.array_equal(network_of(other).weights[0], network_of(again).weights[0])
 
 
 def test_the_agent_kept_is_the_best_on_validation_days(trained):
     agent = load_agent(trained)
-    found = evaluate(ENV, [agent], episodes=4, seed=2**31, score=False, split="validation", **WORLD)["agent"][
-        "mean"
-    ]
+    validation = {"episodes": 4, "seed": FIRST_VALIDATION_SEED, "split": "validation"}
+    found = evaluate(ENV, [agent], score=False, **validation, **WORLD)["agent"]["mean"]
     assert found == pytest.approx(agent.run["progress"]["best_validation_profit"])
 
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -90,7 +91,7 @@ def test_test_days_never_reach_training():
     one, other = (
         train(ENV, steps=192, hyperparameters=TINY, prices=p, vehicles=5) for p in (prices, changed)
     )
-    np.testing.assert_equal(one._arrays(), other._arrays())
+    np.testing.assert_equal(network_of(one).arrays(), network_of(other).arrays())
 
 
 def test_an_agent_runs_on_a_larger_fleet_without_torch(trained):
@@ -136,6 +137,16 @@ def test_resume_after_a_kill(tmp_path):
     done = int(folder.read_arrays(tmp_path / "checkpoint.npz")["steps"])
     assert done > 0
     assert train(ENV, steps=done + 96, out=tmp_path, resume=True).run["progress"]["steps"] == done + 96
+
+
+@pytest.mark.parametrize("prices", ["prices.csv", "p*.csv", "~/prices.csv"])
+def test_a_run_resumes_from_another_folder(tmp_path, monkeypatch, prices):
+    flat_prices(energy_rt=3).to_csv(tmp_path / "prices.csv", index=False)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    train(ENV, steps=96, out="run", hyperparameters=TINY, prices=prices, vehicles=5)
+    monkeypatch.chdir("run")
+    assert train(ENV, steps=192, out=".", resume=True).run["progress"]["steps"] == 192
 
 
 def test_a_run_folder_is_never_overwritten_unasked(run):

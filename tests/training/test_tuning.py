@@ -7,6 +7,7 @@ from commands import refused, run
 from small_worlds import flat_prices
 
 from evgym.training import load_agent
+from evgym.training.agent import network_of
 
 TINY = ["num_envs=4", "validation_episodes=4", "checkpoints=1", "hidden=[8]", "n_epochs=2"]
 FLAGS = ["regulation", "--steps", 192, "--set", "vehicles=3", "--set", "generator.years=1", "--jobs", 1]
@@ -45,6 +46,12 @@ def test_a_search_resumes_as_if_it_had_never_stopped(tmp_path, capsys):
     assert (tmp_path / "cut/trial-0/agent.npz").stat().st_mtime_ns == before
 
 
+def test_a_later_evgyms_search_is_left_alone(tmp_path, capsys):
+    (tmp_path / "tuning.json").write_text('{"format": 2}')
+    assert "Upgrade evgym" in refused(capsys, "tune", *FLAGS, "--out", tmp_path, "--resume")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ['{"format": 2}']
+
+
 def test_test_days_never_reach_a_search(tmp_path, capsys):
     prices = flat_prices(days=60, energy_rt=np.arange(24 * 60) % 37)
     changed = prices.assign(energy_rt=prices.energy_rt.where(prices.index < 24 * 48, 4000))
@@ -73,7 +80,7 @@ def test_seeds_are_the_runs_that_each_seed_gives_alone(tmp_path, capsys):
     run(capsys, "train", *FLAGS, *hyper(TINY), "--seed", 3, "--seeds", 2, "--out", tmp_path / "both")
     run(capsys, "train", *FLAGS, *hyper(TINY), "--seed", 4, "--out", tmp_path / "one")
     third, fourth, alone = (
-        load_agent(tmp_path / name).weights[0] for name in ("both/seed-3", "both/seed-4", "one")
+        network_of(load_agent(tmp_path / name)).weights[0] for name in ("both/seed-3", "both/seed-4", "one")
     )
     np.testing.assert_array_equal(fourth, alone)
     assert not np.array_equal(third, fourth)

@@ -6,8 +6,8 @@ import pytest
 
 from evgym.data.tables import DEPLOYED, HOUR, PRICE_COLUMNS
 from evgym.errors import InputError
+from evgym.toml import to_toml
 from evgym.uncertainty.generator import Generator
-from evgym.uncertainty.writing import to_toml
 
 
 def test_the_default_history_is_twenty_whole_years_of_every_column():

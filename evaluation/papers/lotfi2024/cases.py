@@ -11,7 +11,7 @@ from evgym.envs.regulation.simulation import Regulation
 from evgym.envs.simulation import build
 from evgym.evaluation.episodes import Episode
 from evgym.evaluation.papers.study import Study
-from evgym.evaluation.results import Results
+from evgym.evaluation.results import Results, episodes_of
 from evgym.evaluation.runner import default_episodes, evaluate, prepare
 from evgym.fleet.vehicles import BATTERY_KWH, HOURS
 
@@ -79,7 +79,7 @@ def run(study: Study) -> Cases:
         by_tariff={
             m: np.array([(r[m]["plans"]["objective"], r[m]["mean"]) for r in tariffs]) for m in MODELS
         },
-        physical={model: _unprotected(settings, main._played[model]) for model in MODELS},
+        physical={model: _unprotected(settings, episodes_of(main, model)) for model in MODELS},
     )
 
 

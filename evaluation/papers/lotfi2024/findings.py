@@ -4,6 +4,7 @@ import numpy as np
 
 from evgym.evaluation.papers.lotfi2024.cases import MODELS, Cases
 from evgym.evaluation.papers.study import Finding
+from evgym.evaluation.results import episodes_of
 from evgym.evaluation.statistics import interval
 
 PEAK_HOURS = slice(14, 20)  # The paper does not say which they are.
@@ -40,7 +41,8 @@ def _revenue(cases: Cases) -> list[Finding]:
     lead = 100 * (np.array(robust["profits"]) - plain["profits"]) / abs(plain["mean"])
     low, high = interval(lead)
     misses = [
-        np.mean([abs(e.profit - e.plan.objective) for e in cases.main._played[m] if e.plan]) for m in MODELS
+        np.mean([abs(e.profit - e.plan.objective) for e in episodes_of(cases.main, m) if e.plan])
+        for m in MODELS
     ]
     rises = all((np.diff(table, axis=0) > 0).all() for table in cases.by_tariff.values())
     return [

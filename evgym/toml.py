@@ -1,8 +1,26 @@
-"""Fitted settings as TOML, with one row of a table on each line."""
+"""A user's TOML files: reading one, and writing one with each row of a table on a line."""
 
 import json
+import tomllib
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
+
+from evgym.errors import InputError
+
+
+def read_toml(path: Path, option: str) -> dict[str, Any]:
+    """`option` is the one that named the file."""
+    try:
+        content = path.read_bytes()
+        utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path of {option}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
 def to_toml(values: Mapping[str, Any]) -> str:
