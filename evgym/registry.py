@@ -18,9 +18,10 @@ class Task:
     """The package's name. Its baselines, training defaults and speed section carry the same one."""
     id: str
     summary: str
-    paper: str
     simulation: str
     """The `Simulation` subclass as `module:Class`. It loads on first use, so `import evgym` stays light."""
+    paper: str | None = None
+    """Its module in `evaluation/papers`, if it follows a paper."""
     episodes: int = 100
     """How many episodes an evaluation plays by default."""
     evaluated_with: dict[str, Any] = field(default_factory=dict, hash=False)

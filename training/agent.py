@@ -17,9 +17,11 @@ from evgym.training.network import Network
 class Agent:
     """A trained policy, as `train` and `load_agent` return it. It needs no torch."""
 
+    run: dict[str, Any]
+    """The content of `run.json`."""
+
     def __init__(self, network: Network, run: dict[str, Any], contexts: tuple[Context, ...] = ()) -> None:
         self.run = run
-        """The content of `run.json`."""
         self._network, self._contexts = network, contexts
 
     def bind(self, env: Any) -> "Agent":

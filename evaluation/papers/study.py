@@ -72,7 +72,7 @@ class Reproduction:
 
 def find_paper(paper: str) -> Any:
     """The paper's module."""
-    papers = sorted({task.paper for task in tasks().values()})
+    papers = sorted({task.paper for task in tasks().values() if task.paper})
     if paper not in papers:
         raise unknown("paper", paper, papers)
     return importlib.import_module(f"evgym.evaluation.papers.{paper}")

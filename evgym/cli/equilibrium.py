@@ -25,7 +25,7 @@ Types = Annotated[
 ]
 
 
-@o.with_settings
+@o.with_settings_but("prices", "sessions", "node", "timezone", "column")
 def command(
     settings: dict[str, Any],
     aggregators: Annotated[int, typer.Option(help="How many play.")] = 3,

@@ -18,7 +18,8 @@ def command(
         print_json({entry["id"]: entry for entry in described})
         return
     for entry in described:
-        print(f"{entry['name']} ({entry['id']}): {entry['summary']}. Paper: {entry['paper']}.")
+        paper = f" Paper: {entry['paper']}." if entry["paper"] else ""
+        print(f"{entry['name']} ({entry['id']}): {entry['summary']}.{paper}")
         if env:
             print("\nSettings, for --set KEY=VALUE:")
             _print_fields(entry["settings"], "  ")

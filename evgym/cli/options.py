@@ -73,9 +73,10 @@ def gather(
     return settings
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def with_settings(command: Callable[..., None], but: tuple[str, ...] = ()) -> Callable[..., None]:
     """Give a command the options of `gather` in place of its first parameter, which receives their result."""
     own, shared = (list(inspect.signature(f).parameters.values()) for f in (command, gather))
+    shared = [parameter for parameter in shared if parameter.name not in but]
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
@@ -85,6 +86,11 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+def with_settings_but(*useless: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """`with_settings`, without the options that mean nothing to the command."""
+    return functools.partial(with_settings, but=useless)
 
 
 def learning(

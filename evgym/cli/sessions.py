@@ -4,7 +4,7 @@ from evgym.cli import options as o
 from evgym.cli import reading as r
 
 
-@o.with_settings
+@o.with_settings_but("prices", "sessions", "node")
 def command(
     settings: dict[str, Any],
     files: r.Files = None,

@@ -28,7 +28,7 @@ def test_each_algorithm_learns_from_its_defaults(name, algo):
 
 @every_env()
 def test_a_remembered_plan_plays_as_a_new_one_at_another_member(name):
-    policy = next(key for key in baselines_of(find_task(name)) if key not in ("rule", "oracle"))
+    policy = next((key for key in baselines_of(find_task(name)) if key not in ("rule", "oracle")), "rule")
     options = ",".join(f"{key}={value}" for key, value in case(name).OPTIONS.get(policy, {}).items())
     simulation = build(name, case(name).SETTINGS, 2)
     context = Context(Needs(f"{policy}:{options}"), simulation, remember=True)

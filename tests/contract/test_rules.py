@@ -8,6 +8,7 @@ import pytest
 from contract import baseline, every_env, every_variant, make, make_vec, play, profit, random_actor
 from gymnasium.utils.env_checker import data_equivalence
 
+from evgym.baselines.base import SolverOptions
 from evgym.baselines.policy import baselines_of
 from evgym.registry import tasks
 
@@ -131,7 +132,7 @@ def test_baselines_tell_the_truth_and_stay_under_the_oracles_bound(name):
         assert bound is None or earned <= bound + 1e-6 * abs(bound) + 1e-6
         plan = policy.plan
         if plan is None:
-            assert policy_name == "rule"
+            assert not issubclass(baselines_of(tasks()[name])[policy_name].options_class, SolverOptions)
             continue
         assert np.isfinite(plan.objective)
         assert plan.seconds > 0
