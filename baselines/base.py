@@ -9,8 +9,6 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, fie
 from evgym.baselines.plan import Plan
 from evgym.settings import Settings
 
-Budget = Annotated[float, Field(ge=0, le=1)]
-
 
 class Options(Settings):
     """Of a baseline that has none."""

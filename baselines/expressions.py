@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from evgym.arrays import Floats
+from evgym.arrays import Floats, Ints
 
 
 def value(expression: Any) -> Floats:
@@ -16,6 +16,12 @@ def value(expression: Any) -> Floats:
 
 def ones_at(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+def sums(group: Ints, groups: int, weight: Floats | float = 1.0) -> sparse.csr_array:
+    """The matrix that adds up a vector's weighted entries by group."""
+    entries = np.broadcast_to(weight, len(group)), (group, np.arange(len(group)))
+    return sparse.csr_array(entries, shape=(groups, len(group)))
 
 
 def bounded(size: int, lower: Any, upper: Any) -> cp.Expression:

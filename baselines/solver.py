@@ -22,6 +22,10 @@ _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 
 
+class OutOfTimeError(SolverError):
+    """Time ran out before the solver had any plan."""
+
+
 def check_solver(name: str) -> str:
     """cvxpy's name for an installed solver."""
     if name.upper() != cp.HIGHS and name.upper() not in cp.installed_solvers():
@@ -154,5 +158,5 @@ def _solve_by_name(problem: cp.Problem, solver: str, time_limit: float | None, i
     return Plan("optimal" if proven else "feasible", objective, objective if proven else None, seconds)
 
 
-def _out_of_time(time_limit: float | None) -> SolverError:
-    return SolverError(f"The solver found no plan within time_limit={time_limit} s. Raise time_limit.")
+def _out_of_time(time_limit: float | None) -> OutOfTimeError:
+    return OutOfTimeError(f"The solver found no plan within time_limit={time_limit} s. Raise time_limit.")

@@ -152,10 +152,8 @@ class Game:
     def picture(self) -> Picture:
         figure = new_figure(8, 5.5)
         axes = plotting.hour_axes(figure, 3, fleets.START_HOUR)
-        colours, below_mw = (
-            (plotting.DOWN, plotting.UP, plotting.SPIN, plotting.OTHER),
-            np.zeros((fleets.HOURS, 3)),
-        )
+        colours = (plotting.DOWN, plotting.UP, plotting.SPIN, plotting.OTHER)
+        below_mw = np.zeros((fleets.HOURS, 3))
         pairs = list(zip(self.contest.players, self.found.deviations, strict=True))
         for index in range(self.options.aggregators):
             above_mw = below_mw + sum(
@@ -227,15 +225,13 @@ def equilibrium(
     contest = _SpreadContest(outlook, options.alpha, types, options.tolerance, options.time_limit)
     contest.jobs, contest.backend = jobs, backend
 
-    iterations, rng = (
-        options.iterations or _DEFAULT_ITERATIONS[options.method],
-        np.random.default_rng(options.seed),
-    )
+    iterations = options.iterations or _DEFAULT_ITERATIONS[options.method]
+    rng = np.random.default_rng(options.seed)
     if policies:
         for player, own in zip(contest.players, bids, strict=True):
             player.bids = own
         contest.plan_deliveries()
-        found = nash.Found(contest.deviations(), 0, [])
+        found = nash.Found(contest.deviations(), 0)
     else:
         nash.start_at_random(contest, rng)
         if options.method == "regression":

@@ -35,10 +35,8 @@ def demonstrate(env: BatchEnv, teacher: str, episodes: int, progress: bool) -> t
                 bar.update()
             for step in range(simulation.steps):
                 actions[members] = [seats[member].act() for member in members]
-                seen[first + members, step], done[first + members, step] = (
-                    env.observe()[members],
-                    actions[members],
-                )
+                seen[first + members, step] = env.observe()[members]
+                done[first + members, step] = actions[members]
                 simulation.step(members, actions)
     return seen, done
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from evgym.arrays import Floats, Ints
 from evgym.baselines.bilevel.follower import Follower, interval
+from evgym.baselines.expressions import sums
 
 Range = tuple[ArrayLike, ArrayLike]
 TIGHT = 1e-7  # A slack of no more than this counts as none.
@@ -39,7 +40,6 @@ class Optimality:
         self.slack = sides.matrix @ self.primal - sides.level - sides.shift @ leader
         signed = sparse.csr_array((sides.sign, (sides.origin, np.arange(count))), (rows + columns, count))
         self.row_dual = signed[:rows] @ self.dual if rows else None
-        self.reduced_cost = signed[rows:] @ self.dual
 
         self.leader_limits = [leader >= self.leader_low, leader <= self.leader_high]
         self.primal_feasibility = [self.slack[~sides.equal] >= 0] if not sides.equal.all() else []
@@ -161,8 +161,8 @@ class Optimality:
         product = cp.Variable(terms.nnz, name="product")
         corners = ((self.leader_low[terms.col], ends.min(0)), (self.leader_high[terms.col], ends.max(0)))
         floors = [product >= cp.multiply(a, factor) + cp.multiply(b, x) - a * b for a, b in corners]
-        linear = _sum_by(part, np.r_[-follower.cost, follower.sides.level], part.max() + 1) @ both
-        return [*floors, linear >= _sum_by(part[terms.row], np.ones(terms.nnz), part.max() + 1) @ product]
+        linear = sums(part, part.max() + 1, np.r_[-follower.cost, follower.sides.level]) @ both
+        return [*floors, linear >= sums(part[terms.row], part.max() + 1) @ product]
 
 
 @dataclass(frozen=True)
@@ -198,7 +198,3 @@ def _twins(origin: Ints) -> tuple[Ints, Ints]:
 def _spread(limits: Range, size: int) -> tuple[Floats, Floats]:
     low, high = (np.broadcast_to(np.asarray(limit, dtype=float), size) for limit in limits)
     return low, high
-
-
-def _sum_by(group: Ints, weight: Floats, groups: int) -> sparse.csr_array:
-    return sparse.csr_array((weight, (group, np.arange(len(group)))), (groups, len(group)))

@@ -12,7 +12,7 @@ from evgym.baselines.local_market import search
 from evgym.baselines.local_market.model import Model
 from evgym.envs.local_market import ladder
 from evgym.envs.local_market.knowledge import Future, Known
-from evgym.fleet.mobility import Share
+from evgym.settings import Share
 
 
 class RuleOptions(Options):

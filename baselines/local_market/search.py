@@ -10,9 +10,8 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.local_market.model import Equilibrium, Model
 from evgym.baselines.plan import Plan, Status
-from evgym.baselines.solver import solve
+from evgym.baselines.solver import OutOfTimeError, solve
 from evgym.envs.local_market import market as m
-from evgym.errors import SolverError
 from evgym.fleet.vehicles import HOURS
 
 # A low first penalty roams far from the start, and a high one stays near it.
@@ -68,9 +67,7 @@ def _branch(
         plan = solve(
             model.milp, solver=model.solver, time_limit=time_limit, gap=gap, start=model.binaries(start)
         )
-    except SolverError as error:
-        if "no plan within" not in str(error):
-            raise
+    except OutOfTimeError:
         return start, None
     return _best([start, _polish(model, model.verified())]), plan
 

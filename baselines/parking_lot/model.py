@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from evgym.arrays import Floats, Ints
+from evgym.arrays import Floats
 from evgym.baselines.base import SolverOptions
+from evgym.baselines.expressions import ones_at, sums
 from evgym.baselines.plan import Plan, Status
 from evgym.baselines.solver import solve
 from evgym.envs.parking_lot import settlement as m
@@ -68,7 +68,7 @@ class Model:
         efficiency, size = self._terms[m.EFFICIENCY], len(self._car)
         opens = np.diff(self._car, prepend=-1) > 0
         later = np.flatnonzero(~opens)
-        previous = sparse.csr_array((np.ones(len(later)), (later, later - 1)), (size, size))
+        previous = ones_at(later, later - 1, (size, size))
         before = previous @ self._stored + opens * start[self._car]
         return self._held == before + efficiency * self.charge - self.discharge / efficiency
 
@@ -95,7 +95,7 @@ class Model:
 
     def trades_mw(self) -> cp.Expression:
         """[day, 3·hour]: what each price of `market[:, :CALLED].T.ravel()` is paid on, as in (20)."""
-        cells = _sum_by(self._day[self._car] * HOURS + self._hour, self._days * HOURS) / 1000
+        cells = sums(self._day[self._car] * HOURS + self._hour, self._days * HOURS) / 1000
         sold = self.discharge + cp.multiply(self._market[self._hour, m.DELIVERED], self.reserve)
         flows = (-self.charge, sold, self.reserve)
         return cp.hstack([cp.reshape(cells @ flow, (self._days, HOURS), order="C") for flow in flows])
@@ -105,7 +105,7 @@ class Model:
         cars, terms = self._cars, self._terms
         price = terms[cars[:, t.CONTRACT].astype(int)]
         gained = self._stored[self._last] - cars[:, t.ARRIVAL_KWH]
-        by_day = _sum_by(self._day, self._days) / 1000
+        by_day = sums(self._day, self._days) / 1000
         money = by_day @ (cp.multiply(price, gained) - terms[m.EXTRA] * cars[:, t.SPARE_KWH])
         money += by_day @ (1000 * terms[m.PARKING] * self._stay)
         if len(sellers := np.flatnonzero(cars[:, t.TARGET_KWH] < cars[:, t.ARRIVAL_KWH])):
@@ -153,7 +153,3 @@ def plan_cars(
 def prices(market: Floats) -> Floats:
     """[..., 3·hour], to go with `Model.trades_mw`."""
     return np.swapaxes(market[..., : m.CALLED], -1, -2).reshape(*market.shape[:-2], -1)
-
-
-def _sum_by(group: Ints, groups: int) -> sparse.csc_array:
-    return sparse.csc_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))

@@ -16,6 +16,7 @@ from evgym.arrays import Floats, Ints
 from evgym.baselines import risk
 from evgym.baselines.bilevel.follower import Follower
 from evgym.baselines.bilevel.optimality import Optimality
+from evgym.baselines.expressions import ones_at
 from evgym.baselines.plan import Plan
 from evgym.baselines.price_maker.model import Fleet
 from evgym.baselines.price_maker.outlook import Outlook
@@ -108,7 +109,7 @@ def solve_general(
 def _shift(solver: Solver, rows: Ints, columns: Ints, size: int) -> sparse.csr_array:
     """Adds the leader's entries `columns` to the bounds of `rows`."""
     rows, columns = (part.ravel() for part in np.broadcast_arrays(rows, columns))
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(solver.row_lower), size))
+    return ones_at(rows, columns, (len(solver.row_lower), size))
 
 
 def _on_the_grid(

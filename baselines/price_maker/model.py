@@ -9,15 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from evgym.arrays import Floats, Ints
+from evgym.baselines.expressions import sums
 from evgym.baselines.price_maker.problem import Problem
 from evgym.envs.price_maker.fleets import CONNECTED, FULL, LEAST, MOST
 from evgym.envs.price_maker.settlement import Terms, owners_pay
-
-
-def sums(group: Ints, groups: int, weight: Floats | float = 1.0) -> sparse.csr_array:
-    """The matrix that adds up a vector's weighted entries by group."""
-    entries = np.broadcast_to(weight, len(group)), (group, np.arange(len(group)))
-    return sparse.csr_array(entries, shape=(groups, len(group)))
 
 
 class Fleet:
@@ -91,10 +86,8 @@ class Model:
         firsts = np.cumsum(counts) - counts
         cell = np.concatenate([first + own.cell for first, own in zip(firsts, cells, strict=True)])
         hour_of_cell = np.repeat(np.arange(len(hours)), counts)
-        corners_mw, price = (
-            np.vstack([own.corners_mw for own in cells]),
-            np.vstack([own.price for own in cells]),
-        )
+        corners_mw = np.vstack([own.corners_mw for own in cells])
+        price = np.vstack([own.price for own in cells])
         weight, _ = self._choice(cell, hour_of_cell, integer)
         self.constraints += [
             sums(hour_of_cell[cell], len(hours), corners_mw[:, product]) @ weight

@@ -21,8 +21,6 @@ class Found:
     deviations: list[Deviation]
     """Of each player, at the strategies that the contest is left with."""
     iterations: int
-    history: list[float]
-    """For each iteration: the largest gain from a best response, or the largest step of the regression update."""
 
 
 def start_at_random(contest: Contest, rng: np.random.Generator) -> None:
@@ -40,9 +38,8 @@ def start_at_random(contest: Contest, rng: np.random.Generator) -> None:
 
 def by_best_responses(contest: Contest, rounds: int, progress: bool) -> Found:
     """Steps 2–4. In turn, each moves to its best response, until a round in which nobody has reason to."""
-    history = []
     with progress_bar("best responses", rounds * len(contest.players), "response", progress) as bar:
-        for _ in range(rounds):
+        for done in range(1, rounds + 1):
             contest.retrace()
             deviations = []
             for player in contest.players:
@@ -50,29 +47,28 @@ def by_best_responses(contest: Contest, rounds: int, progress: bool) -> Found:
                 if deviation.gain > contest.worth_moving:
                     player.bids, player.draw_mw = deviation.response.bids, deviation.response.draw_mw
                 bar.update()
-            history.append(max(deviation.gain for deviation in deviations))
-            if history[-1] <= contest.worth_moving:
+            if max(deviation.gain for deviation in deviations) <= contest.worth_moving:
                 bar.total = bar.n
-                return Found(deviations, len(history), history)
-    return Found(contest.deviations(), rounds, history)
+                return Found(deviations, done)
+    return Found(contest.deviations(), rounds)
 
 
 def by_regression(contest: Contest, iterations: int, rng: np.random.Generator, progress: bool) -> Found:
     """Steps 2–4 with (34): each moves its mark-downs and regulation prices along its payoff's gradient."""
-    history: list[float] = []
+    done, largest_step = 0, np.inf
     with progress_bar("regression update", iterations, "iteration", progress) as bar:
-        while len(history) < iterations and (not history or history[-1] > _SETTLED_STEP):
-            step_size, steps = 1 / (1 + len(history) / 8), []
+        while done < iterations and largest_step > _SETTLED_STEP:
+            step_size, steps = 1 / (1 + done / 8), []
             for player in contest.players:
                 step = step_size * np.clip(
                     _gradient(contest, player, rng) / player.terms.block_mw, -_LARGEST_STEP, _LARGEST_STEP
                 )
                 before, player.bids = player.bids, _moved(player, step)
                 steps.append(np.abs(player.bids - before).max())
-            history.append(float(max(steps)))
+            done, largest_step = done + 1, float(max(steps))
             bar.update()
     contest.plan_deliveries()
-    return Found(contest.deviations(), len(history), history)
+    return Found(contest.deviations(), done)
 
 
 def _moved(player: Player, step: Floats) -> Floats:

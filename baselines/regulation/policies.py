@@ -10,7 +10,7 @@ from pydantic import PositiveInt
 
 from evgym.arrays import Floats
 from evgym.baselines import risk
-from evgym.baselines.base import Baseline, Budget, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
 from evgym.baselines.expressions import value
 from evgym.baselines.regulation import replay, robust, scenarios
 from evgym.baselines.regulation.model import Model
@@ -18,6 +18,7 @@ from evgym.baselines.solver import solve
 from evgym.envs.regulation import settlement as s
 from evgym.envs.regulation.knowledge import Known
 from evgym.fleet.future import Future
+from evgym.settings import Share
 from evgym.uncertainty.tail import cvar
 
 
@@ -38,11 +39,11 @@ class CvarOptions(StochasticOptions, RiskOptions):
 
 
 class RobustOptions(ForecastOptions):
-    budget: Budget = 0.5
+    budget: Share = 0.5
     """The share of the uncertain terms that may take their worst value."""
-    price_budget: Budget | None = None
+    price_budget: Share | None = None
     """Instead of `budget`, for capacity prices."""
-    deployment_budget: Budget | None = None
+    deployment_budget: Share | None = None
     """Instead of `budget`, for the called shares."""
 
 

@@ -17,18 +17,14 @@ from evgym.envs.retail import settlement as s
 from evgym.envs.retail.knowledge import Terms
 from evgym.errors import SolverError
 from evgym.fleet.vehicles import HOURS
+from evgym.markets.program import LEAN_SEARCH
 from evgym.uncertainty.tail import cvar
 
 Pricing = Literal["once", "hour_of_day", "hourly"]
 
 # Rounding the relaxation is nearly optimal here, so HiGHS's heuristics and restarts only cost time.
-_HIGHS = {
+_HIGHS = LEAN_SEARCH | {
     "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_pscost_minreliable": 0,
     "mip_abs_gap": 1e-9,

@@ -101,10 +101,8 @@ def _per_customer(known: Known, customers: Floats) -> tuple[Floats, float, Float
     days = np.column_stack([np.interp(customers, np.append(0, table.sizes), column) for column in flat.T])
     yearly = (365 * days / customers[:, None]).reshape(len(customers), *table.days.shape[1:])
     market, charged, discharged, reserve = np.moveaxis(yearly, -1, 0)
-    gained, costs = (
-        charged - discharged / rules[m.ROUND_TRIP],
-        rules[m.WEAR] * discharged + rules[m.EQUIPMENT],
-    )
+    gained = charged - discharged / rules[m.ROUND_TRIP]
+    costs = rules[m.WEAR] * discharged + rules[m.EQUIPMENT]
     unreserved = MAX_PREMIUM * discharged + MAX_CHARGE * (-gained).clip(0) - costs
 
     def by_stretch(values: Floats) -> Floats:

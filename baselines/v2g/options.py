@@ -2,7 +2,8 @@
 
 from pydantic import PositiveFloat, PositiveInt
 
-from evgym.baselines.base import Budget, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.base import RiskOptions, ScenarioOptions, SolverOptions
+from evgym.settings import Share
 
 # Of the expected fleet, which is one scenario and so can afford more.
 EXPECTED_COHORTS = 20
@@ -32,7 +33,7 @@ class CvarOptions(TwoStageOptions, RiskOptions):
 
 
 class RobustOptions(ForecastOptions):
-    budget: Budget = 0.5
+    budget: Share = 0.5
     """The share of the uncertain terms that may take their worst value."""
 
 

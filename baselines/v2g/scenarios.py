@@ -7,15 +7,14 @@ from evgym.baselines.v2g.fleets import LARGEST_SAMPLE, from_now
 from evgym.baselines.v2g.model import Scenarios
 from evgym.envs.v2g import settlement as s
 from evgym.envs.v2g.knowledge import Known
+from evgym.envs.v2g.outlook import SPREAD_BASE
 from evgym.fleet.vehicles import HOURS, Vehicles
-from evgym.markets.calls import mean_share
+from evgym.markets.calls import mean_events
 from evgym.uncertainty.forecast import weights
 from evgym.uncertainty.reduction import reduce_scenarios
 
 # The share of the last hour's real-time spread that is left after each further hour.
 _SPREAD_DECAY = 0.5
-# Per MWh. Spreads scale with the day-ahead price plus this.
-_SPREAD_BASE = 20.0
 # A few weeks say little of an hour's mean spread, and one spike would pass for a pattern.
 _SPREAD_RANGE, _MEAN_SPREAD_KEPT = (-1.0, 1.5), 0.3
 
@@ -24,10 +23,9 @@ def expected(known: Known, cohorts: int, seed: int) -> tuple[Scenarios, Vehicles
     """The average fleet and calls, at the forecast or, once they are known, the day-ahead prices."""
     present = known.present
     sample = known.population.scenarios(1, LARGEST_SAMPLE, known.weekend, seed)
-    spin_calls, non_spin_calls, outage_rate = known.event_rates
     markets = np.empty((1, HOURS, s.MARKET_SIZE))
     markets[0, :, : s.PRICES] = known.forecast if present is None else present.prices
-    markets[0, :, s.PRICES :] = mean_share(spin_calls), mean_share(non_spin_calls), outage_rate
+    markets[0, :, s.PRICES :] = mean_events(*known.event_rates)
     return _scenarios(known, sample, cohorts, markets, np.ones(1)), sample
 
 
@@ -50,14 +48,14 @@ def sampled(known: Known, count: int, cohorts: int, seed: int) -> tuple[Scenario
 def real_time_paths(known: Known, day_ahead: Floats) -> Floats:
     """[scenario, path, hour] around `day_ahead[scenario, hour]`: each past day's spreads, in proportion."""
     past = known.past[:, :, s.DAY_AHEAD]
-    spreads = (known.past[:, :, s.REAL_TIME] - past) / (_SPREAD_BASE + np.abs(past))
+    spreads = (known.past[:, :, s.REAL_TIME] - past) / (SPREAD_BASE + np.abs(past))
     spreads = spreads.clip(*_SPREAD_RANGE)
     spreads -= (1 - _MEAN_SPREAD_KEPT) * (weights(len(spreads)) @ spreads)
     if known.present is not None and (hour := known.present.hour) > 0:
         price, outcome = known.present.prices[hour - 1, [s.DAY_AHEAD, s.REAL_TIME]]
-        surprise = (outcome - price) / (_SPREAD_BASE + abs(price)) - spreads[:, [hour - 1]]
+        surprise = (outcome - price) / (SPREAD_BASE + abs(price)) - spreads[:, [hour - 1]]
         spreads[:, hour:] += surprise * _SPREAD_DECAY ** np.arange(1, HOURS - hour + 1)
-    return day_ahead[:, None] + (_SPREAD_BASE + np.abs(day_ahead[:, None])) * spreads
+    return day_ahead[:, None] + (SPREAD_BASE + np.abs(day_ahead[:, None])) * spreads
 
 
 def _scenarios(known: Known, samples: Vehicles, cohorts: int, markets: Floats, odds: Floats) -> Scenarios:

@@ -1,1 +1,1 @@
-__all__: list[str] = []
+"""The batched core, and a package for each environment."""

@@ -116,7 +116,7 @@ class Simulation(ABC):
 
     @property
     def currency(self) -> str:
-        return "" if self.history is None else self.history.currency
+        return "USD" if self.history is None else self.history.currency
 
     def spaces(self) -> tuple[Any, Any]:
         """One member's observation and action spaces."""
@@ -136,8 +136,12 @@ class Simulation(ABC):
             if key != "day":
                 raise unknown("reset option", key, ["day"])
         day = (options or {}).get("day")
-        if day is not None and self.history is not None:
-            self.history.find(str(day))  # Refuse a bad day before anything changes.
+        if day is not None:  # Refuse a bad day before anything changes.
+            if self.history is None:
+                raise InputError(
+                    f"The episodes of {self.task.id} have no dates. Leave out the day, and choose one by its seed."
+                )
+            self.history.find(str(day))
         for member in members[self.episodes[members] == 0]:
             self.seeds[member] = secrets.randbits(64)
         _follow(self.seeds, members)

@@ -1,1 +1,1 @@
-__all__: list[str] = []
+"""Vehicles: mobility, session logs, charging limits and the dispatcher."""

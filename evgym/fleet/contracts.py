@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from evgym.arrays import Floats
-from evgym.fleet.mobility import Share
-from evgym.settings import Settings
+from evgym.settings import Settings, Share
 
 FIX1, FLEX1, FIX2, FLEX2 = range(4)
 NAMES = ("fix1", "flex1", "fix2", "flex2")

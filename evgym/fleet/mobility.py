@@ -6,9 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from evgym.errors import unknown
-from evgym.settings import Settings
+from evgym.settings import Settings, Share
 
-Share = Annotated[float, Field(ge=0, le=1)]
 Hour = Annotated[float, Field(ge=0, le=24)]
 
 

@@ -13,9 +13,9 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from evgym.arrays import Floats, Ints, Seeds, hot_kernel, kernel
 from evgym.fleet import vehicles as v
 from evgym.fleet.contracts import FIX2, FLEX1, FLEX2, ByStay
-from evgym.fleet.mobility import Hour, Share
+from evgym.fleet.mobility import Hour
 from evgym.fleet.vehicles import HOURS
-from evgym.settings import Settings
+from evgym.settings import Settings, Share
 from evgym.uncertainty.counter import bits, normal, uniform
 
 ARRIVAL, DEPARTURE, CONTRACT, STATION, MAX_KW, BATTERY_KWH = range(6)

@@ -1,1 +1,1 @@
-__all__: list[str] = []
+"""Networks and power flow."""

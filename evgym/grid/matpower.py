@@ -49,7 +49,6 @@ class Case:
     load_mvar: Floats
     shunt_mw: Floats
     shunt_mvar: Floats
-    base_kv: Floats
     voltage_pu: Floats
     voltage_min_pu: Floats
     voltage_max_pu: Floats
@@ -234,7 +233,6 @@ def _assemble(
         load_mvar=bus[:, 3],
         shunt_mw=bus[:, 4],
         shunt_mvar=bus[:, 5],
-        base_kv=bus[:, 9],
         voltage_pu=bus[:, 7],
         voltage_min_pu=bus[:, 12],
         voltage_max_pu=bus[:, 11],

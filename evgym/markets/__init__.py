@@ -1,1 +1,1 @@
-__all__: list[str] = []
+"""Settlement and market clearing."""

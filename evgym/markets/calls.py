@@ -27,3 +27,8 @@ def draw_outages(key: np.uint64, rate: float, out: Floats) -> None:
     """Fill `out[hour]` with 1 where a call would go unanswered."""
     for hour in range(len(out)):
         out[hour] = uniform(key, hour) < rate
+
+
+def mean_events(spin_calls: float, non_spin_calls: float, outage_rate: float) -> tuple[float, float, float]:
+    """An hour's expected called shares of spinning and non-spinning reserve, and its chance of an outage."""
+    return mean_share(spin_calls), mean_share(non_spin_calls), outage_rate

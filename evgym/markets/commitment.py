@@ -1,7 +1,6 @@
 """Unit commitment: which units run in which hours.
 
 `add_commitment` leaves the program open, so that reserves, security rows and bids can be added to it.
-For prices, call the solver's `fix_integers` and solve again.
 """
 
 from dataclasses import dataclass

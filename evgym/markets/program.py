@@ -146,11 +146,6 @@ class Solver:
         self._open()
         return solution
 
-    def fix_integers(self, values: Floats) -> None:
-        """Hold the integer columns at a solution's values. What remains is the LP that gives prices."""
-        self.lower[self.integer] = self.upper[self.integer] = np.round(values[self.integer])
-        self.integer[:] = False
-
     def solve(self, *, gap: float = 1e-6, time_limit: float = math.inf, nodes: int = 2**31 - 1) -> Solution:
         """The limits apply to a MILP. Running out of `nodes`, which no clock affects, is an error."""
         highs, mixed = self._highs, bool(self.integer.any())

@@ -1,1 +1,1 @@
-__all__: list[str] = []
+"""The price generator, forecasts, scenarios and random numbers."""

@@ -73,6 +73,18 @@ def test_bad_actions_are_refused_and_lose_nothing(name):
 
 
 @every_env()
+def test_a_day_that_there_is_not_is_refused_and_loses_nothing(name):
+    env = make(name)
+    action = np.zeros(env.action_space.shape, dtype=np.float32)
+    expected = play(env, lambda _: action, seed=2)[1]
+    env.reset(seed=2)
+    env.step(action)
+    with pytest.raises(InputError, match=r"no dates|1900-01-01"):
+        env.unwrapped.reset(options={"day": "1900-01-01"})
+    assert data_equivalence(env.step(action), expected, exact=True)
+
+
+@every_env()
 def test_stepping_past_the_end_asks_for_a_reset(name):
     env = make(name)
     play(env, random_actor(env, 0), seed=0)

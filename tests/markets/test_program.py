@@ -27,13 +27,11 @@ def test_a_degenerate_price_depends_on_no_earlier_solve_and_survives_pickling():
     assert len(set(prices)) == 1
 
 
-def test_a_milp_is_priced_with_its_integers_fixed():
+def test_a_milp_is_solved_with_proof():
     solver, demand = two_offers(integer=np.array([True, False]))
     solver.row_lower[demand] = 4.5
     solution = solver.solve()
     assert (solution.cost, solution.bound, solution.optimal) == (5, 5, True)
-    solver.fix_integers(np.array([4.0, 0.5]))
-    assert solver.solve().duals[demand] == [3]
 
 
 def test_infeasibility_is_an_error():

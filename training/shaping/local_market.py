@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from evgym.arrays import Floats
+from evgym.envs.features import squashed
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market import siting
 from evgym.envs.local_market.simulation import LocalMarket
@@ -19,8 +20,7 @@ _guesses: WeakKeyDictionary[LocalMarket, "_Guess"] = WeakKeyDictionary()
 
 def reward(simulation: LocalMarket) -> Floats:
     """`advantage`, with a square root beyond the ordinary, so that gross mistakes do not drown fine ones."""
-    scaled = advantage(simulation) / 10
-    return scaled / np.sqrt(1 + np.abs(scaled))
+    return squashed(advantage(simulation) / 10)
 
 
 def advantage(simulation: LocalMarket) -> Floats:

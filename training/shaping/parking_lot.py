@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from evgym.arrays import Floats, Ints, simd_kernel
+from evgym.envs.features import squashed
 from evgym.envs.parking_lot import outlook
 from evgym.envs.parking_lot import settlement as m
 from evgym.envs.parking_lot.simulation import ParkingLot
@@ -32,10 +33,10 @@ def reward(simulation: ParkingLot) -> Floats:
     going below 0 costs in the hours when a sale pays, and going far below always does. At 0 nothing is due.
     """
     gain, unsold = 100 * simulation.reward_scale * _assess(simulation)
-    rewards = _root(gain)
+    rewards = squashed(gain)
     if simulation.settings.control == "fleet":
         below = np.maximum(-simulation.actions[:, _DISCHARGING], 0.0)
-        rewards -= below * _root(unsold) + np.maximum(below - 0.5, 0.0) ** 2
+        rewards -= below * squashed(unsold) + np.maximum(below - 0.5, 0.0) ** 2
     return rewards
 
 
@@ -45,10 +46,6 @@ def advantage(simulation: ParkingLot) -> Floats:
     If those come true, a day's sum is its profit less what no action changes. Call it once after every step.
     """
     return _assess(simulation)[0]
-
-
-def _root(x: Floats) -> Floats:
-    return x / np.sqrt(1 + np.abs(x))
 
 
 def _assess(simulation: ParkingLot) -> Floats:

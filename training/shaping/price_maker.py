@@ -61,10 +61,8 @@ class Shaper:
     def __init__(self, world: World) -> None:
         self._world, self._markets = world, dict[int, DayAheadMarket]()
         days = [world.day(*levels) for levels in _LEVELS]
-        (self._light_mw, heavy_mw), prices = (
-            map(_net_load_mw, days),
-            [_mean_real_time_price(world, d) for d in days],
-        )
+        self._light_mw, heavy_mw = map(_net_load_mw, days)
+        prices = [_mean_real_time_price(world, d) for d in days]
         self._light_price = prices[0]
         self._slope = (prices[1] - prices[0]) / np.maximum(heavy_mw - self._light_mw, 1e-9)
         self._usual_price = np.mean(prices, axis=0)

@@ -198,7 +198,7 @@ def _reserve_price(case: Solved) -> float:
 
 
 def _reserve_cost(case: Solved) -> float:
-    cost = case.lot.cost.reshape(pooled.KINDS, -1, pooled.PERIODS)[pooled.RESERVE, :, :HOURS].sum(axis=0)
+    cost = case.market.reserve_cost(case.lot)
     reserve = case.outcome.lot.trades_mw[2]
     return _ratio(cost @ reserve, reserve.sum())
 

@@ -65,10 +65,8 @@ def solve(beta: float, participation: float, row: Row | None = None) -> Solution
     """The paper's MILP. With a `row`, the tariffs are that row's, and the model chooses the rest."""
     offered = terms(participation)
     if row is not None:
-        charge, discharge = (
-            _only(offered.charge, row.charge_tariff),
-            _only(offered.discharge, row.discharge_tariff),
-        )
+        charge = _only(offered.charge, row.charge_tariff)
+        discharge = _only(offered.discharge, row.discharge_tariff)
         offered = Terms(charge, discharge, offered.blocks, offered.delivers)
     return optimise(offered, scenarios(), "once", alpha=ALPHA, beta=beta, surplus=False)
 

@@ -26,15 +26,11 @@ def market(days: dict[str, MarketDay]) -> list[Finding]:
         (COMPETITIVE, "oligopoly against competition"),
         (TAKER, "price maker against price taker"),
     ):
-        change, before, after = (
-            oligopoly.prices - days[other].prices,
-            days[other].losses_mw.sum(),
-            oligopoly.losses_mw.sum(),
-        )
-        lower, higher = (
-            int((change[:, s.DAY_AHEAD] < -_SAME).sum()),
-            int((change[:, s.SPIN_PRICE] > _SAME).sum()),
-        )
+        change = oligopoly.prices - days[other].prices
+        before = days[other].losses_mw.sum()
+        after = oligopoly.losses_mw.sum()
+        lower = int((change[:, s.DAY_AHEAD] < -_SAME).sum())
+        higher = int((change[:, s.SPIN_PRICE] > _SAME).sum())
         energy, spin = change[:, [s.DAY_AHEAD, s.SPIN_PRICE]].mean(axis=0)
         saved = float(100 * (after / before - 1))
         found += [

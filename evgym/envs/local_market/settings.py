@@ -7,8 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from evgym.envs.parking_lot.settings import LotSettings
 from evgym.fleet.contracts import Price
-from evgym.fleet.mobility import Share
-from evgym.settings import Settings
+from evgym.settings import Settings, Share
 
 _Cap = Annotated[float, Field(gt=0, le=1e5)]
 _DAY = Field(min_length=24, max_length=24)

@@ -10,7 +10,7 @@ from evgym.envs.local_market import ladder, outlook, siting
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market.knowledge import Future, Known
 from evgym.envs.local_market.settings import LocalMarketSettings
-from evgym.envs.parking_lot.simulation import RESERVE_COLUMNS
+from evgym.envs.parking_lot.settings import RESERVE_COLUMNS
 from evgym.envs.parking_lot.visitors import Visitors
 from evgym.envs.simulation import MAX_BATCH_VEHICLES, Simulation
 from evgym.errors import InputError, notice
@@ -137,10 +137,8 @@ class LocalMarket(Simulation):
     def flows_mw(self, member: int) -> dict[str, Floats]:
         """Of the hours so far. The lot's, and so the upstream purchase, are known only at the end."""
         points = self.points[member, : self.clock[member]]
-        load, generated = (
-            points[:, siting.LOAD_SHARE] * self.market.site.feeder.load_mw.sum(),
-            points[:, siting.GENERATORS_MW :].sum(axis=1),
-        )
+        load = points[:, siting.LOAD_SHARE] * self.market.site.feeder.load_mw.sum()
+        generated = points[:, siting.GENERATORS_MW :].sum(axis=1)
         flows = {"generators": generated, "retailer": load}
         if len(points) == HOURS:
             flows |= dict(zip(("lot_in", "lot_out", "reserve"), self.trades_mw[member], strict=True))

@@ -12,8 +12,6 @@ SIZE = v2g.SIZE + 2
 # Most of the reserve's range lies near the usual headroom, where an error costs most.
 _KNOTS = (-1.0, -0.75, 0.75, 1.0)
 _LEAST_HEADROOM = 0.01
-# Per MWh, as in V2G's limit prices.
-_LEAST_SPAN = 10.0
 
 
 class Usual(NamedTuple):
@@ -43,7 +41,7 @@ def _limit(action: float, energy: float, price: float) -> float:
 
 def _easy_ask(price: float) -> float:
     """It puts the limit of a sale at `price` where that of a purchase is: at an action of 1/2."""
-    return price - _LEAST_SPAN - abs(price)
+    return price - v2g.LEAST_SPAN - abs(price)
 
 
 def decode_bid(action: Floats, usual: Usual, forecast: Floats) -> tuple[Floats, Floats]:

@@ -63,11 +63,9 @@ class _Auction:
     def __init__(self, settings: MarketSettings, rivals: r.Rivals, hours: int) -> None:
         network = load_system("six_bus").network
         self.network = replace(network, emergency_limit_mw=settings.emergency_ratio * network.limit_mw)
-        self.units, self.bus, self.limits = (
-            rivals.units,
-            settings.bus - 1,
-            PriceLimits(cap=settings.price_cap),
-        )
+        self.units = rivals.units
+        self.bus = settings.bus - 1
+        self.limits = PriceLimits(cap=settings.price_cap)
         self.at_bus = np.eye(network.buses)[rivals.retailer_bus]
         self._program = program = Program()
         self._grid = add_network(program, self.network, np.zeros((hours, network.buses)), self.limits)

@@ -41,10 +41,8 @@ class Day:
         world, (costs, forecast_mw, _, events, *_) = self.world, self.conditions
         self.cleared = cleared = world.market.clear(world.offers(costs, expected), forecast_mw, bids, exact)
         won_kw = cleared.fleet_mw * 1000 / self.weight
-        self.records[:, s.POSITION], self.records[:, s.SPIN : s.OFFER_SIZE] = (
-            won_kw[:, 0],
-            won_kw[:, 1:].clip(0),
-        )
+        self.records[:, s.POSITION] = won_kw[:, 0]
+        self.records[:, s.SPIN : s.OFFER_SIZE] = won_kw[:, 1:].clip(0)
         self.markets = np.ascontiguousarray(world.markets(self.prices, events))
         self._offers = world.market.rivals.real_time(costs, cleared.output_mw, cleared.energy_price)
 

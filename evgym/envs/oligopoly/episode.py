@@ -42,10 +42,8 @@ class Episode:
         self.full_kw = world.full_kw / self.day.weight
         """Of the simulated vehicles."""
         self.forecast = world.forecast()
-        self._model_gained, self._model_scratch = (
-            np.zeros(MODEL_VEHICLES),
-            np.zeros((b.SCRATCH_ROWS, MODEL_VEHICLES)),
-        )
+        self._model_gained = np.zeros(MODEL_VEHICLES)
+        self._model_scratch = np.zeros((b.SCRATCH_ROWS, MODEL_VEHICLES))
         self._hourly = self._outlook(self.forecast)
 
     def known(self) -> Known:
@@ -136,9 +134,15 @@ class Episode:
             _, _, spin, non_spin, position = (day.records[hour, : s.POWER] / self.full_kw).tolist()
             bought = -day.records[hour:, s.POSITION].sum() / self.full_kw
             spare = math.asinh(4 * (-lo - position - spin - non_spin))
-            out[0], out[_SOLD : _SOLD + 7] = (
-                1.0,
-                (math.cbrt(position), spin, non_spin, spare, bought, needed - bought, rest + position),
+            out[0] = 1.0
+            out[_SOLD : _SOLD + 7] = (
+                math.cbrt(position),
+                spin,
+                non_spin,
+                spare,
+                bought,
+                needed - bought,
+                rest + position,
             )
             if hour > 0:
                 out[_SOLD + 7] = math.asinh(

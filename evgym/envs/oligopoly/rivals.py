@@ -82,10 +82,8 @@ class Rivals:
     def costs(self, errors: Floats) -> Costs:
         """From one error for each of the `unknowns`, in standard deviations."""
         gencos, retailers = self.mean.gencos, self.mean.retailers
-        first, rest = (
-            errors[: gencos.size].reshape(gencos.shape),
-            errors[gencos.size :].reshape(retailers.shape),
-        )
+        first = errors[: gencos.size].reshape(gencos.shape)
+        rest = errors[gencos.size :].reshape(retailers.shape)
         return Costs(gencos * (1 + self._spreads[0] * first), retailers * (1 + self._spreads[1] * rest))
 
     def at_cost(self, costs: Costs) -> Offers:

@@ -13,7 +13,7 @@ from evgym.envs.oligopoly.settings import OligopolySettings
 from evgym.envs.oligopoly.world import Conditions, World, make_world
 from evgym.envs.simulation import Simulation
 from evgym.envs.v2g import settlement as s
-from evgym.errors import InputError, notice
+from evgym.errors import notice
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.counter import stream
 
@@ -51,20 +51,12 @@ class Oligopoly(Simulation):
         _tell_of_scarcity(self.world)
         self.games: dict[int, Episode] = {}
 
-    @property
-    def currency(self) -> str:
-        return "USD"
-
     def _begin(self, members: Ints, day: str | None) -> None:
-        if day is not None:
-            raise InputError("Oligopoly's days have no dates. Leave out the day, and choose one by its seed.")
         world, settings = self.world, self.settings
         for member in members.tolist():
             rng = np.random.default_rng([int(self.seeds[member]), _DAY])
-            weekend, errors = (
-                int(rng.random() < 2 / 7),
-                rng.standard_normal(1 + world.market.rivals.unknowns).clip(-3, 3),
-            )
+            weekend = int(rng.random() < 2 / 7)
+            errors = rng.standard_normal(1 + world.market.rivals.unknowns).clip(-3, 3)
             fleet = Vehicles.empty(1, settings.vehicles, world.source.expected.trips)
             world.source.fill(fleet, np.arange(1), self.seeds[[member]], np.array([weekend]))
             forecast_mw = world.load_mw * (1 + settings.load_spread * errors[0])

@@ -19,7 +19,7 @@ from evgym.fleet.bidirectional import on_arrival
 from evgym.fleet.model import model_fleets
 from evgym.fleet.source import FleetSource
 from evgym.fleet.vehicles import HOURS, NEED_KWH, Vehicles
-from evgym.markets.calls import mean_share
+from evgym.markets.calls import mean_events
 from evgym.markets.system import load_system
 
 SAMPLE = 1000
@@ -74,8 +74,7 @@ class World:
         return self.market.rivals.day_ahead(costs, prices[:, : p.SPIN], prices[:, p.SPIN : p.REAL_TIME])
 
     def mean_events(self) -> Floats:
-        spin_calls, non_spin_calls, outage_rate = self.settings.event_rates()
-        return np.tile([mean_share(spin_calls), mean_share(non_spin_calls), outage_rate], (HOURS, 1))
+        return np.tile(mean_events(*self.settings.event_rates()), (HOURS, 1))
 
     def forecast(self) -> Floats:
         return np.ascontiguousarray(self.markets(self.expected.prices, self.mean_events()))

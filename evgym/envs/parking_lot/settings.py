@@ -5,10 +5,13 @@ from pydantic import Field, model_validator
 from evgym.envs.simulation import MAX_VEHICLES
 from evgym.envs.world import Control, Vehicles, WorldSettings
 from evgym.fleet.contracts import DepartureSoc, Price, Shares, Tariffs
-from evgym.fleet.mobility import Share
 from evgym.fleet.traffic import Traffic
+from evgym.settings import Share
 
 _Size = Annotated[float, Field(ge=0.01, le=10_000)]
+
+RESERVE_COLUMNS = ("spin", "spin_deployed")
+"""What a lot needs of the prices, beside energy."""
 
 
 class LotSettings(WorldSettings):

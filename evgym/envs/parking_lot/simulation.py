@@ -9,7 +9,7 @@ from evgym.arrays import Floats, Floats32, Ints, Seeds, hot_kernel, kernel
 from evgym.envs.parking_lot import outlook
 from evgym.envs.parking_lot import settlement as m
 from evgym.envs.parking_lot.knowledge import Future, Known
-from evgym.envs.parking_lot.settings import ParkingLotSettings
+from evgym.envs.parking_lot.settings import RESERVE_COLUMNS, ParkingLotSettings
 from evgym.envs.parking_lot.visitors import Visitors
 from evgym.envs.simulation import Simulation
 from evgym.fleet import stations as s
@@ -21,7 +21,6 @@ from evgym.uncertainty.history import History
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RESERVE_COLUMNS = ("spin", "spin_deployed")
 _OUTAGES = stream("lot outages")
 
 

@@ -124,11 +124,9 @@ class Episode:
         )
 
     def _deliver(self, hour: int, actions: Floats) -> None:
-        award_mw, price, draw_mw = (
-            self.schedule.award_mw[hour],
-            self.schedule.price[hour],
-            self.draw_mw[:, hour],
-        )
+        award_mw = self.schedule.award_mw[hour]
+        price = self.schedule.price[hour]
+        draw_mw = self.draw_mw[:, hour]
         for index, knots_mw in enumerate(self.draw_knots_mw[:, hour]):
             least, most = s.deliverable(self.limits[index], hour, self.charged_mwh[index])
             draw_mw[index] = min(max(s.decode_draw(actions[index], knots_mw), least), most)

@@ -94,10 +94,8 @@ def _draw_lines(axis: Axes, network: Network, flow_mw: Floats, in_service: Bools
     for line, flow in enumerate(flow_mw):
         start, end = place[[network.from_bus[line], network.to_bus[line]][:: 1 if flow >= 0 else -1]]
         colour = plotting.UP if abs(flow) > network.limit_mw[line] - 1e-6 else "0.55"
-        width, style = (
-            0.6 + 3.5 * abs(flow) / max(np.abs(flow_mw).max(), 1e-9),
-            "-" if in_service[line] else ":",
-        )
+        width = 0.6 + 3.5 * abs(flow) / max(np.abs(flow_mw).max(), 1e-9)
+        style = "-" if in_service[line] else ":"
         axis.plot(*np.c_[start, end], color=colour, linewidth=width, linestyle=style)
         if network.buses <= _MOST_LABELLED_BUSES:
             text = f"{abs(flow):.0f} MW" if in_service[line] else "out"

@@ -4,9 +4,7 @@ from typing import Annotated
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from evgym.envs.world import Vehicles
-from evgym.settings import Settings
-
-Share = Annotated[float, Field(ge=0, le=1)]
+from evgym.settings import Settings, Share
 
 
 class PriceMakerSettings(Settings):

@@ -14,7 +14,6 @@ from evgym.envs.price_maker.scenarios import Scenarios
 from evgym.envs.price_maker.settings import PriceMakerSettings
 from evgym.envs.price_maker.world import Operator, World, make_world
 from evgym.envs.simulation import Simulation
-from evgym.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,15 +70,7 @@ class PriceMaker(Simulation):
         self.world, self.operator, self.hashes = world, Operator(world), world.hashes
         self.steps, self.reward_scale = 2 * world.hours, 1 / world.aggregators[0].vehicles
 
-    @property
-    def currency(self) -> str:
-        return "USD"
-
     def _begin(self, members: Ints, day: str | None) -> None:
-        if day is not None:
-            raise InputError(
-                "PriceMaker's days have no dates. Leave out the day, and choose one by its seed."
-            )
         for member in members.tolist():
             self.days[member] = Episode(self.operator, *self.world.draw(int(self.seeds[member])))
             self._observers[member] = observation.Observer(self.days[member], 0)

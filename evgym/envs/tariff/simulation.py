@@ -12,7 +12,6 @@ from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
 from evgym.envs.simulation import Simulation
 from evgym.envs.tariff import months as m
 from evgym.envs.tariff.settings import TariffSettings
-from evgym.errors import InputError
 from evgym.uncertainty.counter import bits, normal, stream
 
 if TYPE_CHECKING:
@@ -72,15 +71,7 @@ class Competition(Simulation):
     def solved_days(self) -> m.Table:
         """Solving them takes the optimisers, which the world may not import."""
 
-    @property
-    def currency(self) -> str:
-        return "USD"
-
     def _begin(self, members: Ints, day: str | None) -> None:
-        if day is not None:
-            raise InputError(
-                "Tariff's episodes have no dates. Leave out the day, and choose one by its seed."
-            )
         self.customers[members] = self.settings.first_customers
         _draw_offers(members, self.seeds, self.settings.rival_offer_spread, self.offers)
 

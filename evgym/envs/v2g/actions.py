@@ -9,12 +9,12 @@ from evgym.envs.v2g import settlement as s
 
 SIZE = 4
 # Per MWh. It keeps limit prices adjustable around a forecast of zero.
-_LEAST_SPAN = 10.0
+LEAST_SPAN = 10.0
 
 
 @hot_kernel
 def _span(forecast: float) -> float:
-    return _LEAST_SPAN + abs(forecast)
+    return LEAST_SPAN + abs(forecast)
 
 
 @hot_kernel

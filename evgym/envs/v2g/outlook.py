@@ -18,7 +18,7 @@ VEHICLE_SIZE = 4
 
 _SAMPLE = 2000
 # Spreads are shares of the price plus this, per MWh.
-_SPREAD_BASE = 20.0
+SPREAD_BASE = 20.0
 
 
 def coming(population: Population) -> Floats:
@@ -36,7 +36,7 @@ def coming(population: Population) -> Floats:
 @hot_kernel
 def spread_scale(price: float) -> float:
     """The size of the real-time spreads around a day-ahead price."""
-    return _SPREAD_BASE + abs(price)
+    return SPREAD_BASE + abs(price)
 
 
 @hot_kernel

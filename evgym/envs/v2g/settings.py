@@ -9,9 +9,9 @@ from evgym.envs.world import FleetSettings
 from evgym.errors import InputError
 from evgym.fleet import vehicles as v
 from evgym.fleet.bidirectional import Rules
-from evgym.fleet.mobility import PRESETS, Fleet, Share
+from evgym.fleet.mobility import PRESETS, Fleet
 from evgym.fleet.source import Population
-from evgym.settings import Settings
+from evgym.settings import Settings, Share
 
 # The home fleet, driven as in Shafie-khah 2015. The distance's spread and the lowest charge are assumed.
 DEFAULT_FLEET: dict[str, Any] = {

@@ -16,7 +16,7 @@ from evgym.fleet import bidirectional as b
 from evgym.fleet.future import Future
 from evgym.fleet.model import model_fleets
 from evgym.fleet.vehicles import HOURS, Vehicles
-from evgym.markets.calls import mean_share
+from evgym.markets.calls import mean_events
 from evgym.uncertainty import history as h
 
 if TYPE_CHECKING:
@@ -66,8 +66,7 @@ class V2G(Simulation):
         self.weekend: Ints = np.zeros(size, dtype=np.int64)
         self.markets = np.zeros((size, HOURS, s.MARKET_SIZE))
         self.forecasts = np.zeros_like(self.markets)
-        spin_calls, non_spin_calls, outage_rate = settings.event_rates()
-        self.forecasts[:, :, s.PRICES :] = mean_share(spin_calls), mean_share(non_spin_calls), outage_rate
+        self.forecasts[:, :, s.PRICES :] = mean_events(*settings.event_rates())
         self.guesses = self.forecasts.copy()
         """The markets that the observation assumes while offering."""
         self.vehicles = Vehicles.empty(size, count, self.source.expected.trips)
