@@ -65,7 +65,7 @@ class _Auction:
         self.network = replace(network, emergency_limit_mw=settings.emergency_ratio * network.limit_mw)
         self.units = rivals.units
         self.bus = settings.bus - 1
-        self.limits = PriceLimits(cap=settings.price_cap)
+        self.limits = PriceLimits(cap=settings.price_cap_per_mwh)
         self.at_bus = np.eye(network.buses)[rivals.retailer_bus]
         self._program = program = Program()
         self._grid = add_network(program, self.network, np.zeros((hours, network.buses)), self.limits)
@@ -104,7 +104,7 @@ class Schedule(_Auction):
             program.add(self._generation.minimum, self._on, -units.min_mw)
             self._ramps = program.constrain((1, output[1:]), (-1, output[:-1]))
         self._reserve = add_reserve(
-            program, units, output, self._on, rivals.reserve_mw, r.RESERVE_BLOCKS, settings.price_cap
+            program, units, output, self._on, rivals.reserve_mw, r.RESERVE_BLOCKS, settings.price_cap_per_mwh
         )
         self._bids = np.column_stack([self._fleet, program.variables((hours, 2))])
         program.add(self._reserve.requirement, self._bids[:, 1:])

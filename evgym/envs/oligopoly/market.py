@@ -41,7 +41,9 @@ class Market:
     def clear(self, offers: r.Offers, load_mw: Floats, bids: Bids, exact: bool = False) -> Clearing:
         """Step 2. Either way the schedule keeps every rule, and prices come from its LP."""
         cleared, schedule = self.commit(offers, load_mw, bids, exact), self.schedule
-        cheapest_slack = min(r.willingness_to_pay(offers.costs, load_mw).min(), self.settings.price_cap)
+        cheapest_slack = min(
+            r.willingness_to_pay(offers.costs, load_mw).min(), self.settings.price_cap_per_mwh
+        )
         dearest = max(np.ptp(cleared.energy_price), cleared.energy_price.max(), cleared.reserve_price.max())
         if dearest < cheapest_slack and cleared.energy_price.min() > schedule.limits.floor:
             return cleared
@@ -89,7 +91,7 @@ class Market:
 
     def _by_merit_order(self, offers: r.Offers, load_mw: Floats, bids: Bids) -> Floats:
         """Each pattern's hourly cost, as if energy and reserve were apart and the grid only limited the load."""
-        units, on, cap = self.rivals.units, self._patterns, self.settings.price_cap
+        units, on, cap = self.rivals.units, self._patterns, self.settings.price_cap_per_mwh
         hours, required_mw = len(load_mw), self.required_mw(load_mw)
 
         def cost_of(price: Floats, unit_mw: Floats, product: int, needed_mw: Floats) -> Floats:

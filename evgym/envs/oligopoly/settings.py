@@ -102,7 +102,7 @@ class MarketSettings(Settings):
     """What a line may carry after the loss of another, over its normal limit."""
     overload_per_mwh: Annotated[PositiveFloat, Field(le=1e6)] = 1000.0
     """What the operator would pay to keep a line within its emergency limit."""
-    price_cap: Annotated[PositiveFloat, Field(le=1e6)] = 500.0
+    price_cap_per_mwh: Annotated[PositiveFloat, Field(le=1e6)] = 500.0
     """The price of energy or reserve that is missing."""
 
     @model_validator(mode="after")
@@ -116,10 +116,10 @@ class MarketSettings(Settings):
             )
         for index, genco in enumerate(self.gencos):
             dearest = self.fuel_price * (genco.linear + 2 * genco.quadratic * genco.max_mw)
-            if dearest >= self.price_cap:
+            if dearest >= self.price_cap_per_mwh:
                 raise ValueError(
                     f"gencos.{index} costs up to {dearest:g} per MWh, which is not below "
-                    f"price_cap={self.price_cap:g}. Raise the cap, or lower its costs or fuel_price."
+                    f"price_cap_per_mwh={self.price_cap_per_mwh:g}. Raise the cap, or lower its costs or fuel_price."
                 )
         return self
 

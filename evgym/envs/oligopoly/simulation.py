@@ -95,7 +95,7 @@ class Oligopoly(Simulation):
         hours, bids = min(int(self.clock[member]), HOURS), self.games[member].bids
         mw, price = bids.mw[:hours].T.tolist(), bids.price[:hours].T.tolist()
         # A limit beyond the market's range is none on one side, and a refusal to trade on the other.
-        floor, cap = self.world.market.schedule.limits.floor, self.settings.price_cap
+        floor, cap = self.world.market.schedule.limits.floor, self.settings.price_cap_per_mwh
         limits = [
             None if (limit <= floor if energy > 0 else limit >= cap) else min(max(limit, floor), cap)
             for energy, limit in zip(mw[0], price[0], strict=True)

@@ -30,11 +30,11 @@ class PriceMakerSettings(Settings):
     """How far delivery may stray from the award without a penalty, as a share of the fleet's full power."""
     deviation_per_mwh: NonNegativeFloat = 60.0
     """The penalty for straying further, on top of the real-time price."""
-    price_cap: Annotated[float, Field(gt=0, le=1e6)] = 100.0
+    price_cap_per_mwh: Annotated[float, Field(gt=0, le=1e6)] = 100.0
     """The price at which load is shed, per MWh."""
-    price_floor: Annotated[float, Field(le=0, ge=-1e6)] = -50.0
+    price_floor_per_mwh: Annotated[float, Field(le=0, ge=-1e6)] = -50.0
     """The price at which generation that cannot be used is spilled, per MWh."""
-    regulation_cap: Annotated[PositiveFloat, Field(le=1e6)] = 30.0
+    regulation_cap_per_mwh: Annotated[PositiveFloat, Field(le=1e6)] = 30.0
     """The price of regulation that is missing, per MW. Unbacked regulation is bought back at it."""
     load_error: Annotated[float, Field(ge=0, le=0.25)] = 0.05
     """The standard deviation of each hour's load, as a share of its forecast."""

@@ -60,9 +60,9 @@ class World:
             revenue_share=settings.revenue_share,
             band_mw=settings.max_deviation * aggregator.full_mw,
             deviation_price=settings.deviation_per_mwh,
-            regulation_cap=settings.regulation_cap,
-            price_cap=settings.price_cap,
-            price_ladder=price_ladder(self.system.regulation_prices, settings.regulation_cap),
+            regulation_cap=settings.regulation_cap_per_mwh,
+            price_cap=settings.price_cap_per_mwh,
+            price_ladder=price_ladder(self.system.regulation_prices, settings.regulation_cap_per_mwh),
         )
 
     def row_of(self, index: int) -> int:
@@ -201,7 +201,9 @@ def _row(settings: PriceMakerSettings, turn: int) -> int:
 
 
 def _price_limits(settings: PriceMakerSettings) -> PriceLimits:
-    return PriceLimits(settings.price_cap, settings.price_floor, settings.regulation_cap)
+    return PriceLimits(
+        settings.price_cap_per_mwh, settings.price_floor_per_mwh, settings.regulation_cap_per_mwh
+    )
 
 
 def _commit(system: System, limits: PriceLimits, fleet_mw: Floats) -> Bools:
@@ -218,6 +220,6 @@ def _commit(system: System, limits: PriceLimits, fleet_mw: Floats) -> Bools:
         raise InputError(
             f"The network {system.network.name} cannot serve its load: {shed_mw[hour].sum():.4g} MW is shed at "
             f"{(hour + fleets.START_HOUR) % 24:02d}:00, most of it at bus {system.network.bus_ids[bus]}. Add "
-            f"generation or line capacity, or raise price_cap={limits.cap:g} if units cost more than that."
+            f"generation or line capacity, or raise price_cap_per_mwh={limits.cap:g} if units cost more than that."
         )
     return on

@@ -53,7 +53,7 @@ def test_an_hours_ledger_by_hand(tmp_path):
 
 @pytest.mark.parametrize("cap", [0.5, 7.0, 30.0])
 def test_every_bid_and_every_draw_has_an_action(cap):
-    world = gym.make(ENV, **SMALL, regulation_cap=cap).unwrapped.simulation.world
+    world = gym.make(ENV, **SMALL, regulation_cap_per_mwh=cap).unwrapped.simulation.world
     terms, rng, connected_mw = world.terms[0], np.random.default_rng(0), np.full(200, 7.0)
     bids = rng.uniform(size=(200, s.BID_SIZE)) * (7, 50, 1, cap, 7, cap)
     bids[:, s.UP] *= bids[:, s.QUANTITY]
