@@ -18,6 +18,8 @@ TINY = {"num_envs": 2, "validation_episodes": 1, "checkpoints": 1, "hidden": [8]
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3"])
 def test_each_algorithm_learns_from_its_defaults(name, algo):
     own = {"n_steps": 4} if algo == "ppo" else {"learning_starts": 0, "buffer_size": 200, "n_steps": 1}
+    # Sixteen steps end before a long delay lets the actor move.
+    own |= {"policy_delay": 1} if algo == "td3" else {}
     short, longer = (
         train(name, algo=algo, steps=steps, hyperparameters=TINY | own, **case(name).SETTINGS)
         for steps in (8, 16)
