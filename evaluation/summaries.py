@@ -1,6 +1,6 @@
 """An evaluation's tables, from what `Results.to_dict` gives."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from evgym.evaluation.tables import Estimate, Table, number
@@ -12,9 +12,10 @@ def ranked(summary: Mapping[str, Any]) -> list[tuple[str, dict[str, Any]]]:
     return sorted(summary["policies"].items(), key=lambda item: -item[1]["mean"])
 
 
-def paired_with(best: str | None) -> str:
-    """A column's title. The optimiser's own row, which is blank there, shows its options."""
-    return f"paired vs {(best or 'best').partition(':')[0]}"
+def paired_with(best: str | None, names: Container[str]) -> str:
+    """A column's title. It leaves out the optimiser's options, unless it would then name another policy."""
+    short = (best or "best").partition(":")[0]
+    return f"paired vs {best if short in names else short}"
 
 
 def ranking(summary: Mapping[str, Any]) -> Table:
@@ -47,7 +48,7 @@ def ranking(summary: Mapping[str, Any]) -> Table:
         f" in {summary['currency']}" if summary["currency"] else ""
     )
     title += f", {summary['episodes']} {f'{split} ' if split not in (None, 'all') else ''}episodes"
-    header = ["policy", "mean", paired_with(best), "score", "CVaR 95%"]
+    header = ["policy", "mean", paired_with(best, summary["policies"]), "score", "CVaR 95%"]
     return Table(title, [*header, *(_METRIC_TITLES[key] for key in metrics), "s/episode"], rows, notes)
 
 

@@ -138,7 +138,14 @@ def ranking(scores: _Scores) -> Table:
     opening += f" from {days[0]} to {days[-1]}." if days and scores["real"] else "."
     if len(scores["training_seeds"]) == 1:
         notes.append("With one training seed, the intervals leave out the luck of training.")
-    header = ["policy", "profit", "% of gain", paired_with(best), "CVaR 95%", "ms/episode"]
+    header = [
+        "policy",
+        "profit",
+        "% of gain",
+        paired_with(best, scores["policies"]),
+        "CVaR 95%",
+        "ms/episode",
+    ]
     title = f"{title_of(scores)}, {scores['world']}"
     return Table(title, [*header, "training s"], cells, [" ".join([opening, *notes])], folded=True)
 
