@@ -215,7 +215,11 @@ def test_a_call_that_always_kills_its_worker_is_tried_four_times(tmp_path):
     assert len(list(tmp_path.iterdir())) == 4
 
 
-def test_ctrl_c_leaves_no_call_running_or_waiting(tmp_path):
+def test_ctrl_c_leaves_no_call_running_or_waiting(tmp_path, request):
+    # A shell's background job inherits an ignored SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupt():
         pids = hanging(tmp_path, 1)
         os.kill(os.getpid(), signal.SIGINT)
