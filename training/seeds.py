@@ -9,7 +9,7 @@ from typing import Any
 
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
-from evgym.files import claim_folder, write_atomically
+from evgym.files import check_resume, claim_folder, write_atomically
 from evgym.parallel import check_workers, spread
 from evgym.progress import progress_bar
 from evgym.registry import find_task
@@ -38,11 +38,16 @@ def train_many(
     and each folder comes back when its run ends. Neither changes an agent.
     """
     check_workers(jobs, backend)
-    if resume and overwrite:
-        raise InputError("--resume goes on with runs, and --overwrite replaces them. Give only one.")
     given = [{"resume": resume, "overwrite": overwrite, **run} for run in runs]
     _check_folders(given)
+    for run in given:
+        check_resume(run["out"], run["resume"], run["overwrite"])
     return _train_all([_Run(arguments) for arguments in given], jobs, backend, progress)
+
+
+def check_seeds(count: int | None) -> None:
+    if count is not None and count < 1:
+        raise InputError(f"seeds={count} is not allowed: it should be 1 or more.")
 
 
 def _check_folders(runs: list[dict[str, Any]]) -> None:

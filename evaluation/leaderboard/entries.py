@@ -17,6 +17,7 @@ from evgym.settings import plain
 from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.hyperparameters import hyperparameters_for
 from evgym.training.runs import check_method
+from evgym.training.seeds import check_seeds
 
 _READING = set(DataSettings.model_fields) - {"sessions"}
 """These only say how prices are read."""
@@ -52,8 +53,7 @@ class Entry:
 
 def entries_for(suite: Suite, request: Request) -> list[Entry]:
     """Of the tasks asked for, in that order, or else of all that the suite plays in this world."""
-    if request.seeds is not None and request.seeds < 1:
-        raise InputError(f"seeds={request.seeds} is not allowed: it should be 1 or more.")
+    check_seeds(request.seeds)
     if request.episodes is not None and request.episodes < 2:
         raise InputError(f"episodes={request.episodes} is not allowed: an interval needs 2 or more.")
     asked = [find_task(name) for name in request.tasks or suite.names(request.real)]

@@ -3,7 +3,6 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
-from evgym.errors import InputError
 from evgym.files import check_resume, fresh_folder
 from evgym.registry import find_task
 
@@ -34,12 +33,11 @@ def command(
     """Train an agent, and keep the checkpoint that does best on validation days."""
     from evgym.parallel import check_workers
     from evgym.training import train
-    from evgym.training.seeds import train_many
+    from evgym.training.seeds import check_seeds, train_many
 
     o.check_settings(env, settings)
     check_workers(jobs, backend)
-    if seeds is not None and seeds < 1:
-        raise InputError(f"seeds={seeds} is not allowed: it should be 1 or more.")
+    check_seeds(seeds)
     check_resume(out, resume, overwrite)
     run = o.learning(algo, hyper, imitate, correct, risk)
     run |= {"env": env, "steps": steps, "seed": seed}
