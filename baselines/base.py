@@ -1,13 +1,16 @@
 """What every rule and optimiser is, and the options that they share."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
 
 from evgym.baselines.plan import Plan
 from evgym.settings import Settings
+
+ScenarioCount = Annotated[int, Field(ge=1, le=10_000)]
+"""The type of an option that counts scenarios."""
 
 
 class Options(Settings):
@@ -47,6 +50,8 @@ class Baseline(ABC):
     """
 
     options_class: ClassVar[type[Options]] = Options
+    kind: ClassVar[Literal["rule", "optimiser"]] = "optimiser"
+    """Results measure skill from the best rule to the best optimiser."""
     sees_future: ClassVar[bool] = False
     """Only the oracle sets this. It is then handed `Simulation.future`."""
     scored_with: ClassVar[dict[str, Any]] = {}

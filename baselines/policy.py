@@ -1,7 +1,8 @@
 """Baselines behind Stable-Baselines3's `predict`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gymnasium.error import ResetNeeded
 
 from evgym.arrays import Floats32
 from evgym.baselines.base import Baseline, Options
+from evgym.baselines.fitting import FeedbackRule, Observed, parameters_of
 from evgym.baselines.plan import Plan
 from evgym.envs.simulation import Simulation
 from evgym.errors import InputError, unknown
@@ -63,14 +65,33 @@ class Seat:
 
     def _new_player(self) -> Baseline:
         future = self.simulation.future(self.member) if self._class.sees_future else None
-        return self._class(self._options, self.simulation.known(self.member), future)
+        return self._class(self._options, self._known(), future)
+
+    def _known(self) -> Any:
+        simulation, member = self.simulation, self.member
+        if issubclass(self._class, FeedbackRule):
+            return Observed(simulation.settings, int(simulation.clock[member]), simulation.observed(member))
+        return simulation.known(member)
 
     def act(self) -> Floats32:
         simulation = self.simulation
         if simulation.clock[self.member] == simulation.steps:
             # Next-step autoreset asks for one more action, and ignores it.
             return np.zeros(simulation.action_size, dtype=np.float32)
-        return np.clip(self.player.act(simulation.known(self.member)), -1, 1).astype(np.float32)
+        return np.clip(self.player.act(self._known()), -1, 1).astype(np.float32)
+
+
+def seats_at(
+    simulation: Simulation,
+    baseline: type[Baseline],
+    options: Options,
+    parameters: Mapping[str, Any] | None = None,
+    seat: Callable[..., Seat] = Seat,
+) -> list[Seat]:
+    """One for each member. A fitted rule is fitted here, unless its `parameters` are given."""
+    parameters = parameters or parameters_of(baseline, options, simulation)
+    handed = options if parameters is None else SimpleNamespace(**parameters)
+    return [seat(baseline, handed, simulation, member) for member in range(simulation.size)]
 
 
 class Policy:
@@ -99,10 +120,10 @@ class Policy:
 
 def make_policy(name: str, env: Any, **options: Any) -> Policy:
     """A baseline for `env`: a single environment, the native batch, or an in-process vector of singles."""
-    members = [(s, member) for s in simulations_of(env) for member in range(s.size)]
-    baseline = find_baseline(members[0][0].task, name)
+    simulations = simulations_of(env)
+    baseline = find_baseline(simulations[0].task, name)
     parsed = baseline.options_class.parse(options)
-    return Policy([Seat(baseline, parsed, simulation, member) for simulation, member in members])
+    return Policy([seat for simulation in simulations for seat in seats_at(simulation, baseline, parsed)])
 
 
 def simulations_of(env: Any) -> list[Simulation]:

@@ -13,12 +13,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from evgym.baselines.policy import Policy, baselines_of, make_policy, parse_baseline, split_options
+from evgym.baselines.fitting import parameters_of
+from evgym.baselines.policy import (
+    Policy,
+    baselines_of,
+    find_baseline,
+    parse_baseline,
+    seats_at,
+    split_options,
+)
 from evgym.envs.simulation import Simulation
 from evgym.envs.single import SingleEnv
 from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice, unknown
-from evgym.registry import Task
 from evgym.training.agent import Agent, load_agent, network_of
 
 Kind = Literal["rule", "optimiser", "oracle", "agent"]
@@ -33,13 +40,17 @@ class Entrant:
     """A baseline's name, `module:name`, or the policy itself."""
     options: dict[str, Any] = field(default_factory=dict)
     scored_with: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] | None = None
+    """A fitted rule's, so that no worker fits it again."""
     folder: str = field(default_factory=os.getcwd)
     """Where a user's module may lie."""
 
     def seat(self, env: SingleEnv) -> tuple[Callable[[Any], Any], Policy | None]:
         """A function from observation to action, and the baseline behind it if there is one."""
         if self.kind != "agent":
-            baseline = make_policy(self.source, env, **self.options)
+            found = find_baseline(env.simulation.task, self.source)
+            options = found.options_class.parse(self.options)
+            baseline = Policy(seats_at(env.simulation, found, options, self.parameters))
             return lambda observation: baseline.predict(observation)[0], baseline
         policy = _imported(self.source, self.folder) if isinstance(self.source, str) else self.source
         if isinstance(policy, Agent):
@@ -64,7 +75,7 @@ def enter(policy: Any, simulation: Simulation) -> Entrant:
     """
     task = simulation.task
     if isinstance(policy, str) and policy.partition(":")[0] in baselines_of(task):
-        return _baseline(task, policy)
+        return _baseline(simulation, policy)
     if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
         policy = load_agent(policy)
     if isinstance(policy, Policy):
@@ -93,11 +104,12 @@ def name_of(policy: Any) -> str:
     return getattr(policy, "__name__", type(policy).__name__.lower())
 
 
-def _baseline(task: Task, text: str) -> Entrant:
+def _baseline(simulation: Simulation, text: str) -> Entrant:
     name, _, options = text.partition(":")
-    baseline, _ = parse_baseline(task, text)
-    kind: Kind = "oracle" if baseline.sees_future else "rule" if name == "rule" else "optimiser"
-    return Entrant(kind, name, split_options(options), baseline.scored_with)
+    baseline, parsed = parse_baseline(simulation.task, text)
+    kind: Kind = "oracle" if baseline.sees_future else baseline.kind
+    parameters = parameters_of(baseline, parsed, simulation)
+    return Entrant(kind, name, split_options(options), baseline.scored_with, parameters)
 
 
 def _check_fit(agent: Agent, simulation: Simulation) -> None:

@@ -25,7 +25,7 @@ from evgym.parallel import spread
 from evgym.progress import progress_bar
 from evgym.registry import Task, find_task
 from evgym.settings import FILE_SETTINGS, plain, with_full_paths
-from evgym.training.episodes import FIRST_TRAINING_SEED
+from evgym.uncertainty.split import FIRST_TRAINING_SEED
 
 _LARGEST_CHUNK = 50
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from evgym.arrays import Floats32
 from evgym.baselines.base import Baseline
-from evgym.baselines.policy import Seat, parse_baseline
+from evgym.baselines.policy import Seat, parse_baseline, seats_at
 from evgym.envs.simulation import OBSERVATION_BOUND, Simulation
 
 RISK_INPUTS = 2
@@ -55,9 +55,8 @@ class Context:
         self.needs, self.simulation = needs, simulation
         self._seats: list[Seat] = []
         if needs.correct is not None:
-            baseline, options = parse_baseline(simulation.task, needs.correct)
             seat: Any = partial(_Remembering, planned={}) if remember else Seat
-            self._seats = [seat(baseline, options, simulation, member) for member in range(simulation.size)]
+            self._seats = seats_at(simulation, *parse_baseline(simulation.task, needs.correct), seat=seat)
 
     def inputs(self, observations: Floats32) -> Floats32:
         needs, parts = self.needs, [observations]

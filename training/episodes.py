@@ -1,12 +1,8 @@
-"""The seeds of training and validation episodes.
-
-Evaluations count from 0. For a task without dates, these ranges are all that keeps its test episodes held out.
-"""
+"""The seeds of training and validation episodes."""
 
 import numpy as np
 
-FIRST_VALIDATION_SEED = 2**31
-FIRST_TRAINING_SEED = 2**32
+from evgym.uncertainty.split import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 
 
 def validation_seeds(count: int) -> range:

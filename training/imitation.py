@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from evgym.arrays import Floats32
-from evgym.baselines.policy import Seat, parse_baseline
+from evgym.baselines.policy import parse_baseline, seats_at
 from evgym.progress import progress_bar
 from evgym.training import models
 from evgym.training.adapter import BatchEnv
@@ -21,8 +21,7 @@ _LEAST_NOISE = 0.05
 def demonstrate(env: BatchEnv, teacher: str, episodes: int, progress: bool) -> tuple[Floats32, Floats32]:
     """The network's inputs and the teacher's actions, as [episode, step, entry]."""
     simulation = env.simulation
-    baseline, options = parse_baseline(simulation.task, teacher)
-    seats = [Seat(baseline, options, simulation, member) for member in range(simulation.size)]
+    seats = seats_at(simulation, *parse_baseline(simulation.task, teacher))
     seen = np.empty((episodes, simulation.steps, len(env.mean)), dtype=np.float32)
     done = np.empty((episodes, simulation.steps, simulation.action_size), dtype=np.float32)
     actions = np.zeros((simulation.size, simulation.action_size))

@@ -33,6 +33,7 @@ class BilevelOptions(SolverOptions):
 class Rule(Baseline):
     """Posts the forecast price with a fixed mark-up."""
 
+    kind = "rule"
     options_class = RuleOptions
 
     def act(self, known: Known) -> Floats:

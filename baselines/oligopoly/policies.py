@@ -89,6 +89,8 @@ class Trader(Baseline):
 class Rule(Trader):
     """Charges on arrival, buys the expected load a day ahead, and sells nothing."""
 
+    kind = "rule"
+
     def begin(self, known: Known) -> None:
         self.bids = Bids.buying(known.world.on_arrival[known.weekend] * known.world.full_kw / 1000)
 

@@ -43,6 +43,8 @@ class CvarOptions(StochasticOptions, RiskOptions):
 class Rule(Baseline):
     """Charges on arrival as far as contracts allow, and sells nothing."""
 
+    kind = "rule"
+
     def act(self, known: Known) -> Floats:
         return _from_fleet_action(np.array([1.0, 1.0, -1.0, -1.0]), known)
 

@@ -71,6 +71,8 @@ class BilevelOptions(CvarOptions):
 class Rule(Baseline):
     """Charges on arrival, buys the expected load at any price, and sells nothing."""
 
+    kind = "rule"
+
     def begin(self, known: Known) -> None:
         self.actions = bid_actions(known.world, known.world.on_arrival_awards())
 

@@ -60,6 +60,8 @@ class OracleOptions(SolverOptions):
 class Rule(Baseline):
     """Charges on arrival, and sells nothing."""
 
+    kind = "rule"
+
     def act(self, known: Known) -> Floats:
         action = np.ones(s.BID_SIZE + known.settings.vehicles * (known.settings.control == "vehicle"))
         action[s.UP : s.BID_SIZE] = -1

@@ -57,6 +57,8 @@ def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
 class Rule(Baseline):
     """Posts the middle step of each curve throughout, and buys everything in the pool."""
 
+    kind = "rule"
+
     def act(self, known: Known) -> Floats:
         terms = known.terms
         return action(terms, [len(terms.charge) // 2, len(terms.discharge) // 2], 0.0)

@@ -40,6 +40,8 @@ def held(known: Known, actions: Floats) -> Floats:
 class Rule(Baseline):
     """Keeps today's contract: the tariffs in the settings."""
 
+    kind = "rule"
+
     def act(self, known: Known) -> Floats:
         charge, discharge, reserve = known.settings.terms()[:3]
         return m.encode(charge, discharge - charge / known.rules[m.ROUND_TRIP], reserve)

@@ -62,6 +62,8 @@ class Trader(Baseline):
 class Rule(Trader):
     """Charges on arrival, buys the expected load a day ahead, and sells nothing."""
 
+    kind = "rule"
+
     def begin(self, known: Known) -> None:
         sample = known.population.scenarios(1, fleets.LARGEST_SAMPLE, known.weekend)
         self.offers = np.zeros((HOURS, s.OFFER_SIZE))

@@ -14,10 +14,10 @@ from evgym.evaluation.leaderboard import pins
 from evgym.evaluation.leaderboard.suite import Recipe, Request, Suite
 from evgym.registry import Task, find_task
 from evgym.settings import plain
-from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.hyperparameters import hyperparameters_for
 from evgym.training.runs import check_method
 from evgym.training.seeds import check_seeds
+from evgym.uncertainty.split import FIRST_VALIDATION_SEED
 
 _READING = set(DataSettings.model_fields) - {"sessions"}
 """These only say how prices are read."""

@@ -17,8 +17,8 @@ from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode, environment, play_one
 from evgym.registry import Task
 from evgym.training import Agent, folder, train
-from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.parcel import Parcel
+from evgym.uncertainty.split import FIRST_VALIDATION_SEED
 
 
 @dataclass(frozen=True)

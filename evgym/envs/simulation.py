@@ -69,6 +69,7 @@ class Simulation(ABC):
         self.metrics: Floats = np.zeros((size, len(self.metric_names)))
         self.hashes: dict[str, str] = {}
         """SHA-256 of the user's data files, by name."""
+        self._observed: Floats32 | None = None
 
     @abstractmethod
     def _begin(self, members: Ints, day: str | None) -> None:
@@ -155,11 +156,13 @@ class Simulation(ABC):
         self.metrics[members] = 0.0
         self._begin(members, None if day is None else str(day))
         self.episodes[members] += 1
+        self._observed = None
 
     def step(self, members: Ints, actions: Floats) -> None:
         """Play one step of the members. `actions` has a row for everyone and comes from `checked`."""
         self._advance(members, actions)
         _tick(members, self.clock, self.ledger, self.earned)
+        self._observed = None
 
     def checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
         """A clipped copy of the caller's actions, one row per member."""
@@ -179,6 +182,12 @@ class Simulation(ABC):
         if not _clip(out.reshape(-1), np.float32(OBSERVATION_BOUND)):
             raise FloatingPointError(f"{self.task.id} produced a NaN observation.")
         return out
+
+    def observed(self, member: int) -> Floats32:
+        """One member's observation, as a batch of one. Asking for each in turn costs one `observe`."""
+        if self._observed is None:
+            self._observed = self.observe()
+        return self._observed[[member]]
 
 
 def build(env: str, settings: Mapping[str, Any], size: int = 1) -> Simulation:

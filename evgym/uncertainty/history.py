@@ -21,6 +21,10 @@ NEXT = "next"
 _zones = functools.cache(zoneinfo.available_timezones)
 
 
+class NoEpisodeError(InputError):
+    """A split holds no whole episode."""
+
+
 class History:
     """The usable days of one split. It never changes, so simulations share it.
 
@@ -80,7 +84,7 @@ class History:
         self.skipped = int((inside & ~unbroken).sum())
         """Episodes left out because they touch a gap."""
         if self.days == 0:
-            raise InputError(
+            raise NoEpisodeError(
                 f"Too little history: the prices hold {len(self._past_starts)} whole days, which leaves no "
                 f"{hours}-hour episode in the {split} split, as each needs {forecast.FEWEST_DAYS} earlier days "
                 "for its forecast. Give a longer history or other split_dates, or fit a world with `evgym fit`."

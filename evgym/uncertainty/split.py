@@ -8,6 +8,9 @@ import numpy as np
 Split = Literal["train", "validation", "test", "all"]
 SplitDates = tuple[datetime.date, datetime.date]
 DAY = 86_400
+# Evaluations count seeds from 0. For a task without dates, these ranges are all that keeps its test episodes held out.
+FIRST_VALIDATION_SEED = 2**31
+FIRST_TRAINING_SEED = 2**32
 
 
 def split_span(first: int, end: int, split: Split, dates: SplitDates | None) -> tuple[int, int]:

@@ -5,8 +5,8 @@ from small_systems import write_case
 import evgym
 from evgym.training import load_agent, train
 from evgym.training.agent import network_of
-from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.game import _Games, train_game
+from evgym.uncertainty.split import FIRST_VALIDATION_SEED
 
 TINY = {"num_envs": 2, "validation_episodes": 1, "hidden": [8], "batch_size": 16, "shaping": False}
 

@@ -19,8 +19,8 @@ from evgym.training import folder, load_agent, loop, models, objective, train
 from evgym.training.adapter import BatchEnv
 from evgym.training.agent import network_of
 from evgym.training.context import Context, Needs
-from evgym.training.episodes import FIRST_VALIDATION_SEED
 from evgym.training.hyperparameters import hyperparameters_for
+from evgym.uncertainty.split import FIRST_VALIDATION_SEED
 
 TINY = {"num_envs": 4, "validation_episodes": 4, "checkpoints": 2, "hidden": [8, 8]}
 SAC = TINY | {"learning_starts": 50, "batch_size": 16, "buffer_size": 500}
