@@ -9,10 +9,7 @@ SOURCES := $(shell find evgym baselines training evaluation -type f -not -path '
 demo: install
 	$(BIN)/evgym benchmark $(OPTIONS)
 
-# Numba's cache misses a change to a kernel in another file, so a changed source empties it.
 test: install
-	@if [ -n "$$(find evgym baselines training -name '*.py' -newer .venv/kernels 2>&1)" ]; then \
-		find evgym baselines training -name '*.nb[ic]' -delete; touch .venv/kernels; fi
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --dist loadgroup
 
 # mypy and import-linter need the installed shape, where the four folders are one package.

@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from evgym.kernel_cache import KernelCache
+
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
@@ -20,7 +22,9 @@ _SIMD = {"reassoc", "nnan", "nsz", "contract"}
 
 
 def _compiled(function: _F, **options: Any) -> _F:
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher._cache = KernelCache(dispatcher)
+    return cast(_F, dispatcher)
 
 
 def kernel(function: _F) -> _F:

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from evgym import errors
+from evgym.cache import cache_folder
 from evgym.registry import tasks
 
 
@@ -15,7 +16,9 @@ def _notices_anew():
 
 @pytest.fixture(autouse=True, scope="session")
 def _own_cache(tmp_path_factory):
+    """Compiled kernels stay where they are: they take minutes to make, and cannot be stale."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NUMBA_CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder()))
         patch.setenv("EVGYM_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 

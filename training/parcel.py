@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from evgym.baselines.tariff import cache
+from evgym.cache import cache_folder
 from evgym.envs.simulation import Simulation
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.errors import InputError
@@ -42,7 +43,7 @@ class Parcel:
     def unpack(self) -> dict[str, Any]:
         """Settings that work in this process."""
         for name, content in self.cached.items():
-            if _content(path := cache.cache_folder() / name) != content:
+            if _content(path := cache_folder() / name) != content:
                 with contextlib.suppress(InputError):  # Then the worker solves for itself.
                     write_atomically(path, content)
         if self.network is None or _content(path := Path(self.settings["network"])) == self.network:

@@ -15,6 +15,7 @@ import filelock
 import numpy as np
 
 import evgym
+from evgym.cache import cache_folder
 from evgym.envs.tariff.months import Table
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.errors import InputError, SolverError, notice
@@ -22,13 +23,6 @@ from evgym.files import write_atomically
 from evgym.progress import progress_bar
 
 _DAYS = "evgym.baselines.tariff.days"
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("EVGYM_CACHE"):
-        return Path(chosen).expanduser()
-    usual = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-    return Path(usual or Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")) / "evgym"
 
 
 def cache_path(settings: TariffSettings) -> Path:

@@ -21,6 +21,8 @@ from pathlib import Path
 
 from pages import ROOT, blocks
 
+from evgym.cache import cache_folder
+
 TIMEOUT_SECONDS = 900
 
 
@@ -78,9 +80,10 @@ def run(page: Path) -> tuple[bool, str]:
 
 
 def _environment(scratch: str) -> dict[str, str]:
-    """Nothing that a page does reaches the user's caches, data sets or cluster."""
+    """Nothing that a page does reaches the user's caches, data sets or cluster. Only compiled kernels are shared."""
     return {name: value for name, value in os.environ.items() if name != "RAY_ADDRESS"} | {
         "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
+        "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder()),
         "EVGYM_CACHE": os.path.join(scratch, "cache"),
         "MINARI_DATASETS_PATH": os.path.join(scratch, "minari"),
         "RAY_USAGE_STATS_ENABLED": "0",
