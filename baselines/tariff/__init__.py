@@ -1,9 +1,11 @@
 from evgym.baselines.base import Baseline
-from evgym.baselines.tariff import policies
+from evgym.baselines.tariff import policies, rules
 
 BASELINES: dict[str, type[Baseline]] = {
-    "rule": policies.Rule,
+    "rule": rules.Rule,
+    "heuristic": rules.Heuristic,
     "myopic": policies.Myopic,
     "grid": policies.Grid,
+    "mpc": policies.Mpc,
     "oracle": policies.Oracle,
 }

@@ -1,8 +1,11 @@
 """Dynamic programming over the number of customers: a plan, and a bound that no tariffs can pass."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from evgym.arrays import Floats
+from evgym.arrays import Floats, Ints, kernel
 from evgym.envs.tariff import months as m
 from evgym.envs.tariff.settings import MAX_CHARGE, MAX_PREMIUM, MAX_RESERVE
 from evgym.envs.tariff.simulation import Known
@@ -20,39 +23,86 @@ def profits(outcomes: Floats) -> Floats:
     return outcomes[..., : len(m.LEDGER)] @ np.ones(len(m.LEDGER))
 
 
-def best_path(known: Known, offers: Floats, actions: Floats, states: int) -> tuple[Floats, float]:
-    """Each month's action, and their profit. Values are interpolated; the path itself is played exactly."""
-    nodes = np.geomspace(m.FEWEST, max(known.settings.total_vehicles, 2), states)
-    logs, months = np.log(nodes), 12 * len(offers)
-    rows, sizes = _efficient(known, actions, nodes)
-    values = np.zeros((months + 1, states))
-    for year in reversed(range(len(offers))):
-        outcomes = known.play(actions[rows], nodes[sizes], offers[year], year)
-        earned, reached = profits(outcomes), np.log(outcomes[:, m.CUSTOMERS])
-        for month in reversed(range(12 * year, 12 * year + 12)):
-            onward = earned + np.interp(reached, logs, values[month + 1])
-            values[month] = np.maximum.reduceat(onward, np.searchsorted(sizes, np.arange(states)))
+class Program:
+    """The recursion over months, at `states` numbers of customers. Values are interpolated between them."""
 
-    customers, total, path = known.customers, 0.0, []
-    for month in range(months):
-        outcomes = known.play(actions, customers, offers[month // 12], month // 12)
-        best = np.argmax(
-            profits(outcomes) + np.interp(np.log(outcomes[:, m.CUSTOMERS]), logs, values[month + 1])
+    def __init__(self, known: Known, actions: Floats, states: int) -> None:
+        self._actions = actions
+        self._nodes = np.geomspace(m.FEWEST, max(known.settings.total_vehicles, 2), states)
+        # A month's money depends on neither the offer nor the year, so every solve has the same choices.
+        self._choices = _efficient(known, actions, self._nodes)
+        self._values = np.zeros((12 * len(known.totals) + 1, states))
+
+    def solve(self, known: Known, offers: Floats) -> None:
+        """Value each month's customers from this year on, given the rivals' offer in each year."""
+        for year in reversed(range(known.step // 12, len(offers))):
+            values = self._values[12 * year : 12 * year + 13]
+            _value_year(*self._choices, self._nodes, offers[year], known.totals[year], known.rules, values)
+
+    def best(self, known: Known) -> tuple[Floats, Floats, float]:
+        """The best action for the month that is due, its outcome, and the profit from here to the end."""
+        outcomes = known.play(self._actions, known.customers, known.offer, known.step // 12)
+        onward = np.interp(
+            np.log(outcomes[:, m.CUSTOMERS]), np.log(self._nodes), self._values[known.step + 1]
         )
-        customers, total = outcomes[best, m.CUSTOMERS], total + float(profits(outcomes[best]))
-        path.append(actions[best])
+        best = np.argmax(worth := profits(outcomes) + onward)
+        return self._actions[best], outcomes[best], float(worth[best])
+
+
+def best_path(known: Known, offers: Floats, actions: Floats, states: int) -> tuple[Floats, float]:
+    """Each month's action, and their profit. The path is played exactly."""
+    program = Program(known, actions, states)
+    program.solve(known, offers)
+    customers, total, path = known.customers, 0.0, []
+    for month in range(12 * len(offers)):
+        action, outcome, _ = program.best(
+            replace(known, step=month, customers=customers, offer=offers[month // 12])
+        )
+        customers, total = outcome[m.CUSTOMERS], total + float(profits(outcome))
+        path.append(action)
     return np.array(path), total
 
 
-def _efficient(known: Known, actions: Floats, nodes: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """For each node in turn, the actions that no other beats for both the aggregator and the owners."""
+def _efficient(known: Known, actions: Floats, nodes: Floats) -> tuple[Ints, Floats, Floats]:
+    """The node, profit and owners' profit of each action that no other there beats for both sides."""
     kept = []
-    for node in nodes:
+    for index, node in enumerate(nodes):
         outcomes = known.play(actions, node, known.offer, 0)
         order = np.argsort(-outcomes[:, m.OWNER_PROFIT], kind="stable")
         earned = profits(outcomes)[order]
-        kept.append(order[earned >= np.maximum.accumulate(earned)])
-    return np.concatenate(kept), np.repeat(np.arange(len(nodes)), [len(rows) for rows in kept])
+        best = earned >= np.maximum.accumulate(earned)
+        kept.append((np.full(best.sum(), index), earned[best], outcomes[order[best], m.OWNER_PROFIT]))
+    at, earned, owners = map(np.concatenate, zip(*kept, strict=True))
+    return at, earned, owners
+
+
+@kernel
+def _value_year(
+    at: Ints,
+    earned: Floats,
+    owners: Floats,
+    nodes: Floats,
+    offer: float,
+    total: float,
+    rules: Floats,
+    values: Floats,
+) -> None:
+    """Fill the first twelve rows of `values` [month, node] from the last. A choice leads to one place all year."""
+    last = len(nodes) - 1
+    below, weight = np.empty(len(at), dtype=np.int64), np.empty(len(at))
+    spacing = math.log(nodes[last] / m.FEWEST) / last
+    for k, node in enumerate(at):
+        reached = m.next_customers(nodes[node], owners[k], offer, total, rules)
+        place = min(math.log(reached / m.FEWEST) / spacing, last)
+        below[k] = min(int(place), last - 1)
+        weight[k] = place - below[k]
+    for month in range(11, -1, -1):
+        now, onward = values[month], values[month + 1]
+        now[:] = -np.inf
+        for k, node in enumerate(at):
+            worth = earned[k] + (1 - weight[k]) * onward[below[k]] + weight[k] * onward[below[k] + 1]
+            if worth > now[node]:
+                now[node] = worth
 
 
 def bound(known: Known, offers: Floats, cells: int, bins: int) -> float:

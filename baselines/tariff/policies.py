@@ -1,4 +1,4 @@
-"""Tariff's baselines. They all price months with the environment's own kernel."""
+"""Tariff's optimisers. They all price months with the environment's own kernel."""
 
 import time
 from typing import Annotated
@@ -9,7 +9,7 @@ from pydantic import Field
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, Options
 from evgym.baselines.plan import Plan
-from evgym.baselines.tariff.foresight import best_path, bound, candidates, profits
+from evgym.baselines.tariff.foresight import Program, best_path, bound, candidates, profits
 from evgym.envs.tariff import months as m
 from evgym.envs.tariff.simulation import Known
 
@@ -19,9 +19,12 @@ class GridOptions(Options):
     """Charging tariffs that are tried, evenly from 0 to 200."""
 
 
-class OracleOptions(GridOptions):
+class ProgramOptions(GridOptions):
     states: Annotated[int, Field(ge=2, le=10_000)] = 200
     """Numbers of customers at which the plan's values are worked out."""
+
+
+class OracleOptions(ProgramOptions):
     cells: Annotated[int, Field(ge=2, le=50_000)] = 4000
     """Ranges of customers in the bound. More make it tighter."""
     bins: Annotated[int, Field(ge=2, le=2000)] = 400
@@ -35,16 +38,6 @@ def held(known: Known, actions: Floats) -> Floats:
         outcomes.append(known.play(actions, customers, known.offer, month // 12))
         customers = outcomes[-1][:, m.CUSTOMERS]
     return np.array(outcomes)
-
-
-class Rule(Baseline):
-    """Keeps today's contract: the tariffs in the settings."""
-
-    kind = "rule"
-
-    def act(self, known: Known) -> Floats:
-        charge, discharge, reserve = known.settings.terms()[:3]
-        return m.encode(charge, discharge - charge / known.rules[m.ROUND_TRIP], reserve)
 
 
 class Myopic(Baseline):
@@ -77,6 +70,28 @@ class Grid(Baseline):
 
     def act(self, known: Known) -> Floats:
         return self._action
+
+
+class Mpc(Baseline):
+    """Sets each month's tariffs by dynamic programming, as if this year's offer held, and plans again each year."""
+
+    options_class = ProgramOptions
+
+    def begin(self, known: Known) -> None:
+        began = time.perf_counter()
+        self._program = Program(known, candidates(known.table, self.options.points), self.options.states)
+        self._replan(known, began)
+
+    def _replan(self, known: Known, began: float) -> None:
+        self._offer = known.offer
+        self._program.solve(known, np.full(len(known.totals), known.offer))
+        worth = self._program.best(known)[2]
+        self.plan = Plan("feasible", worth, None, time.perf_counter() - began, mean=worth)
+
+    def act(self, known: Known) -> Floats:
+        if known.offer != self._offer:
+            self._replan(known, time.perf_counter())
+        return self._program.best(known)[0]
 
 
 class Oracle(Baseline):

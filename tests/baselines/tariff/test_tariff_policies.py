@@ -1,11 +1,13 @@
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from contract import baseline, make, profit
 
 from evgym.baselines.tariff.foresight import best_path, bound, candidates, profits
+from evgym.baselines.tariff.rules import Heuristic, cheapest
 from evgym.envs.tariff import months as m
 
 
@@ -51,3 +53,52 @@ def test_grid_earns_what_it_plans_when_the_offer_holds_and_the_oracle_more():
     earned = profit(env, grid, seed=0)
     assert earned == pytest.approx(grid.plan.objective)
     assert profit(env, rule, seed=0) < earned < profit(env, oracle, seed=0)
+
+
+def test_mpc_earns_what_the_oracle_does_when_the_offer_holds():
+    env = make("tariff", rival_offer_spread=0)
+    mpc, oracle = (baseline("tariff", name, env) for name in ("mpc", "oracle"))
+    earned = profit(env, mpc, seed=0)
+    assert earned == pytest.approx(mpc.plan.objective, rel=0.02)
+    assert earned == pytest.approx(profit(env, oracle, seed=0))
+
+
+def test_mpc_plays_each_year_as_if_that_years_offer_held():
+    env = make("tariff", rival_offer_spread=0.5)
+    mpc, simulation = baseline("tariff", "mpc", env), env.unwrapped.simulation
+    profit(env, mpc, seed=1)
+    profit(env, mpc, seed=0)
+    played, offers, known = simulation.actions[0].copy(), simulation.future(0), simulation.known(0)
+    assert abs(offers[1] / offers[0] - 1) > 0.1
+    actions, first = candidates(known.table, 21), begun()
+    second = replace(first, totals=known.totals[1:], customers=simulation.outcomes[0, 11, m.CUSTOMERS])
+    assert played[:12] == pytest.approx(best_path(first, offers[[0, 0]], actions, 40)[0][:12])
+    assert played[12:] == pytest.approx(best_path(second, offers[1:], actions, 40)[0])
+
+
+@pytest.mark.parametrize("wanted", [-5000, -400, 0, 150, 5000])
+def test_no_tariffs_give_owners_as_much_for_less(wanted):
+    known = begun()
+    chosen = cheapest(known, candidates(known.table, 2), np.array([700.0]), np.array([wanted]))
+    own, every = (known.play(a, 700.0, known.offer, 0) for a in (chosen, candidates(known.table, 2001)))
+    enough = min(wanted, every[:, m.OWNER_PROFIT].max()) - 1e-6
+    assert own[0, m.OWNER_PROFIT] >= enough
+    assert profits(own)[0] == pytest.approx(profits(every)[every[:, m.OWNER_PROFIT] >= enough].max(), abs=50)
+
+
+def test_the_heuristic_holds_its_fleet_at_the_size_that_it_aims_for_and_then_harvests():
+    known = begun(first_customers=400, growth_per_year=0)
+    rule = Heuristic(SimpleNamespace(log_share=np.log(0.1), multiple=1, harvest=2, gain=1), known)
+    early, last = (
+        known.play(rule.act(replace(known, step=step))[None], 400.0, known.offer, 0)[0] for step in (0, 23)
+    )
+    assert early[m.CUSTOMERS] == pytest.approx(400)
+    assert last[m.OWNER_PROFIT] == pytest.approx(-known.offer)
+
+
+def test_the_heuristic_beats_fixed_tariffs():
+    env = make("tariff")
+    rule, grid, heuristic = (
+        profit(env, baseline("tariff", name, env), seed=0) for name in ("rule", "grid", "heuristic")
+    )
+    assert rule < grid < heuristic

@@ -4,4 +4,7 @@ SETTINGS = {
     "rival_offer": 200,
     "table": {"sizes": [300], "reserve_tariffs": 3, "scenarios": 1, "rounds": 1},
 }
-OPTIONS = {"oracle": {"points": 21, "states": 40, "cells": 600, "bins": 200}}
+OPTIONS = {
+    "mpc": {"points": 21, "states": 40},
+    "oracle": {"points": 21, "states": 40, "cells": 600, "bins": 200},
+}
