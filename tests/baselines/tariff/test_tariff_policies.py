@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from contract import baseline, make, profit
 
+from evgym.baselines import make_policy
 from evgym.baselines.tariff.foresight import best_path, bound, candidates, profits
 from evgym.baselines.tariff.rules import Heuristic, cheapest
 from evgym.envs.tariff import months as m
@@ -57,9 +58,9 @@ def test_grid_earns_what_it_plans_when_the_offer_holds_and_the_oracle_more():
 
 def test_mpc_earns_what_the_oracle_does_when_the_offer_holds():
     env = make("tariff", rival_offer_spread=0)
-    mpc, oracle = (baseline("tariff", name, env) for name in ("mpc", "oracle"))
+    mpc, oracle = make_policy("mpc", env, points=21), make_policy("oracle", env, points=21, cells=2)
     earned = profit(env, mpc, seed=0)
-    assert earned == pytest.approx(mpc.plan.objective, rel=0.02)
+    assert earned == pytest.approx(mpc.plan.objective, rel=0.005)
     assert earned == pytest.approx(profit(env, oracle, seed=0))
 
 
