@@ -9,6 +9,8 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, fie
 from evgym.baselines.plan import Plan
 from evgym.settings import Settings
 
+REVISION = 2
+"""Raised when a baseline comes to play otherwise. See `Baseline.formerly`."""
 ScenarioCount = Annotated[int, Field(ge=1, le=10_000)]
 """The type of an option that counts scenarios."""
 
@@ -56,6 +58,8 @@ class Baseline(ABC):
     """Only the oracle sets this. It is then handed `Simulation.future`."""
     scored_with: ClassVar[dict[str, Any]] = {}
     """Environment settings under which results score it, such as the oracle's `control="vehicle"`."""
+    formerly: ClassVar[dict[int, dict[str, Any]]] = {}
+    """By earlier `REVISION`: the options that make it play as it did then, for stored agents that correct it."""
 
     def __init__(self, options: Any, known: Any, future: Any = None) -> None:
         self.options = options

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from evgym.arrays import Floats32
-from evgym.baselines.base import Baseline
+from evgym.baselines.base import REVISION, Baseline
 from evgym.baselines.policy import Seat, parse_baseline, seats_at
 from evgym.envs.simulation import OBSERVATION_BOUND, Simulation
 
@@ -28,19 +28,22 @@ class Needs:
     """The episode's profit below which CVaR counts a shortfall."""
     unit: float = 1.0
     """The size of a typical episode's profit."""
+    revision: int = REVISION
+    """Of the baselines, when the agent began to learn."""
 
     def __bool__(self) -> bool:
         return self.correct is not None or self.threshold is not None
 
     def arrays(self) -> dict[str, np.ndarray]:
-        keys = ("correct", "reach") * (self.correct is not None)
+        keys = ("correct", "reach", "revision") * (self.correct is not None)
         keys += ("threshold", "unit") * (self.threshold is not None)
         return {key: np.array(getattr(self, key)) for key in keys}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         kinds: dict[str, Any] = {"correct": str, "reach": float, "threshold": float, "unit": float}
-        return cls(**{key: kind(arrays[key].item()) for key, kind in kinds.items() if key in arrays})
+        found = {key: kind(arrays[key].item()) for key, kind in kinds.items() if key in arrays}
+        return cls(**found, revision=int(arrays.get("revision", 1)))
 
     def input_size(self, simulation: Simulation) -> int:
         corrected, risky = self.correct is not None, self.threshold is not None
@@ -55,8 +58,10 @@ class Context:
         self.needs, self.simulation = needs, simulation
         self._seats: list[Seat] = []
         if needs.correct is not None:
+            baseline, options = parse_baseline(simulation.task, needs.correct)
+            options = options.model_copy(update=baseline.formerly.get(needs.revision))
             seat: Any = partial(_Remembering, planned={}) if remember else Seat
-            self._seats = seats_at(simulation, *parse_baseline(simulation.task, needs.correct), seat=seat)
+            self._seats = seats_at(simulation, baseline, options, seat=seat)
 
     def inputs(self, observations: Floats32) -> Floats32:
         needs, parts = self.needs, [observations]

@@ -80,11 +80,13 @@ class Trainer(BaseCallback):
         self._path, self._run, self._hyper = path, run, hyper
         self._risk = RiskOptions.parse(run["risk"]) if run["risk"] else None
         self._warm = bool(run["imitate"] or run["correct"])
-        self._needs = Needs(run["correct"], hyper.correction_reach)
-        self._validation = Context(self._needs, validation, remember=True)
         self._clocks = time.perf_counter(), time.process_time()
         checkpoint = path / folder.CHECKPOINT
         saved = folder.read_arrays(checkpoint) if checkpoint.exists() else {}
+        self._needs = Needs(run["correct"], hyper.correction_reach)
+        if saved:
+            self._needs.revision = Needs.from_arrays(saved).revision
+        self._validation = Context(self._needs, validation, remember=True)
         try:
             with lean_torch():
                 self._start(training, saved)

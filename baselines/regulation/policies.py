@@ -10,9 +10,10 @@ from pydantic import PositiveInt
 
 from evgym.arrays import Floats
 from evgym.baselines import risk
-from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.base import Baseline, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.baselines.expressions import value
-from evgym.baselines.regulation import replay, robust, scenarios
+from evgym.baselines.plan import Plan, Status
+from evgym.baselines.regulation import refinement, replay, robust, scenarios
 from evgym.baselines.regulation.model import Model
 from evgym.baselines.solver import solve
 from evgym.envs.regulation import settlement as s
@@ -28,10 +29,12 @@ class ForecastOptions(ScenarioOptions):
 
 
 class StochasticOptions(ScenarioOptions):
-    scenarios: PositiveInt = 8
-    """Fleets, each with a day's calls. Each meets the prices of up to 28 past days."""
+    scenarios: ScenarioCount = 8
+    """The two-stage program's fleets, each with a day's calls. Each meets the prices of up to 28 past days."""
     cohorts: PositiveInt = 12
     """Groups of like vehicles in each fleet."""
+    two_stage: bool = False
+    """Bid the two-stage program's own answer, whose recourse sees the whole day, without refining it."""
 
 
 class CvarOptions(StochasticOptions, RiskOptions):
@@ -48,24 +51,13 @@ class RobustOptions(ForecastOptions):
 
 
 class MpcOptions(StochasticOptions):
-    scenarios: PositiveInt = 4
-    """Fleets, each with a day's calls."""
+    scenarios: ScenarioCount = 4
+    """The two-stage program's fleets, each with a day's calls."""
 
 
 class OracleOptions(SolverOptions):
     cohorts: PositiveInt = 1000
     """A larger fleet is merged into this many groups. The bound stays true, but is no longer reached."""
-
-
-class Rule(Baseline):
-    """Charges on arrival, and sells nothing."""
-
-    kind = "rule"
-
-    def act(self, known: Known) -> Floats:
-        action = np.ones(s.BID_SIZE + known.settings.vehicles * (known.settings.control == "vehicle"))
-        action[s.UP : s.BID_SIZE] = -1
-        return action
 
 
 class Planner(Baseline):
@@ -83,15 +75,15 @@ class Planner(Baseline):
         objective, rows = self.objective(known, model)
         problem = cp.Problem(cp.Maximize(objective), model.constraints + rows)
         plan = solve(problem, solver=self.options.solver, time_limit=self.options.time_limit)
-        self.bids, self.first_hour = self.schedule(known), known.hour
-        profits = value(model.profits())
-        self.plan = replace(
-            plan,
-            mean=float(model.probability @ profits),
-            cvar=cvar(profits, getattr(self.options, "alpha", 0.95), model.probability),
-            settled=self.settled(known),
-            seconds=time.perf_counter() - began,
-        )
+        self.first_hour = known.hour
+        self.plan = replace(self.conclude(known, plan), seconds=time.perf_counter() - began)
+
+    def conclude(self, known: Known, solved: Plan) -> Plan:
+        """Set `bids` from the solved model, and say what they are worth."""
+        self.bids = self.schedule(known)
+        profits, probability = value(self.model.profits()), self.model.probability
+        tail = cvar(profits, getattr(self.options, "alpha", 0.95), probability)
+        return replace(solved, mean=float(probability @ profits), cvar=tail, settled=self.settled(known))
 
     def schedule(self, known: Known) -> Floats:
         if known.terms.protect or known.hour > 0:
@@ -107,7 +99,7 @@ class Planner(Baseline):
     def act(self, known: Known) -> Floats:
         bid = self.bids[known.hour - self.first_hour].copy()
         if known.present is not None and not (known.terms.protect or self.sees_future):
-            bid[s.POP] = max(bid[s.POP], replay.due_kw(known) + bid[s.UP] + bid[s.SPIN])
+            bid[s.POP] = max(bid[s.POP], replay.present_limits(known)[0] + bid[s.UP] + bid[s.SPIN])
         action = s.encode(bid, known.full_kw)
         return np.append(action, self.wishes(known)) if known.settings.control == "vehicle" else action
 
@@ -129,9 +121,20 @@ class Stochastic(Planner):
     """Maximises the mean profit over fleets, calls and prices, with the penalty for unbacked capacity."""
 
     options_class = StochasticOptions
+    formerly = {1: {"two_stage": True}}  # noqa: RUF012
 
     def scenarios(self, known: Known) -> scenarios.Scenarios:
         return scenarios.sampled(known, self.options.scenarios, self.options.cohorts, self.options.seed)
+
+    def conclude(self, known: Known, solved: Plan) -> Plan:
+        if self.options.two_stage:
+            return super().conclude(known, solved)
+        alpha, beta = getattr(self.options, "alpha", 0.95), getattr(self.options, "beta", 0.0)
+        days = refinement.sampled_days(known, self.model.scenarios, self.options.seed)
+        self.bids = refinement.refine(self.model.bids(), known, days, alpha, beta)
+        mean, tail = days.outcome(self.bids, alpha)
+        status: Status = "time_limit" if solved.status == "time_limit" else "feasible"
+        return Plan(status, mean + beta * tail, None, solved.seconds, mean, tail, settled=mean)
 
 
 class Cvar(Stochastic):
@@ -159,6 +162,12 @@ class Mpc(Stochastic):
     """Plans again whenever it learns something: each hour at the hour-ahead gate, never at the day-ahead one."""
 
     options_class = MpcOptions
+
+    def conclude(self, known: Known, solved: Plan) -> Plan:
+        # Bids that are made again each hour do answer the calls so far, so a fixed schedule would be too timid.
+        if known.present is not None:
+            return Planner.conclude(self, known, solved)
+        return super().conclude(known, solved)
 
     def act(self, known: Known) -> Floats:
         if known.present is not None and known.hour > self.first_hour:

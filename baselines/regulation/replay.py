@@ -54,12 +54,12 @@ def with_margin(bids: Floats, known: Known, given: scenarios.Scenarios, seed: in
     return best
 
 
-def due_kw(known: Known) -> float:
-    """What the vehicles that are here must take in this hour to stay on course for their targets."""
+def present_limits(known: Known) -> tuple[float, float]:
+    """What the vehicles that are here must take in this hour to stay on course for their targets, and what they can."""
     assert known.present is not None
     vehicles, charged = known.present.vehicles, known.present.charged_kwh
     scratch = np.empty((charging.SCRATCH_ROWS, len(charged)))
-    return charging.limits(vehicles.fleet[0], vehicles.trips[0], charged, known.hour, True, scratch)[0]
+    return charging.limits(vehicles.fleet[0], vehicles.trips[0], charged, known.hour, True, scratch)
 
 
 def wishes(draws: Floats, vehicles: Vehicles, protect: bool) -> Floats:

@@ -98,7 +98,6 @@ class History:
         self.dates = day[self.starts].astype("datetime64[D]")
         self.weekend: Ints = is_weekend(day[self.starts]).astype(np.int64)
         self._last = earlier[usable]
-        self._first = np.maximum(self._last - forecast.WINDOW_DAYS, 0)
         self.forecast: Floats = forecast.forecast(self.values, self._past_starts, self._last)
         """[day, hour, column] for the day's first 24 hours."""
         self.values[self.starts[-1] :][:hours] = self.forecast[-1][np.arange(hours) % 24]
@@ -136,8 +135,22 @@ class History:
 
     def past(self, day: int) -> Floats:
         """[day, hour, column] of the whole days that the forecast rests on, oldest first."""
-        starts = self._past_starts[self._first[day] : self._last[day]]
-        return self.values[starts[:, None] + np.arange(24)]
+        return self.whole_past(day)[-forecast.WINDOW_DAYS :].copy()
+
+    def whole_past(self, day: int) -> Floats:
+        """[day, hour, column] of every whole day before an episode, oldest first. It is read-only."""
+        return self._whole_days[: self._last[day]]
+
+    @functools.cached_property
+    def _whole_days(self) -> Floats:
+        days = self.values[self._past_starts[:, None] + np.arange(24)]
+        days.flags.writeable = False
+        return days
+
+    def clock(self, day: int) -> Ints:
+        """The local hour, from 0 to 23, of each of the day's hours."""
+        rows = slice(self.starts[day], self.starts[day] + self.hours)
+        return (self.time[rows] + self.offset[rows]) // HOUR % 24
 
     def stamps(self, day: int) -> list[str]:
         """The day's hours as ISO 8601 on the local clock."""

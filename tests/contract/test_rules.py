@@ -26,14 +26,14 @@ def oracle_env(name, **changes):
 @every_env()
 def test_only_the_oracle_sees_the_future(name):
     assert set(baselines_of(tasks()[name])) - set(honest(name)) == {"oracle"}
-    assert "rule" in honest(name)
+    assert {baselines_of(tasks()[name])[rule].kind for rule in ("rule",)} == {"rule"}
 
 
 @pytest.mark.parametrize("name", WITH_PRICES)
 def test_nobody_peeks_at_prices_from_the_episodes_start_on(name):
-    simulation = make(name).unwrapped.simulation
-    table, history = simulation.settings.generator.table(), simulation.history
-    day = history.days // 2
+    """On the first day that is held out, so that a fit too is seen to use the train split alone."""
+    simulation = make(name, split="validation").unwrapped.simulation
+    table, history, day = simulation.settings.generator.table(), simulation.history, 0
     later = table.time >= history.time[history.starts[day]]
     changed = {
         key: np.where(later, 1 - values if key.endswith("deployed") else 3 * values + 11, values)
@@ -41,7 +41,7 @@ def test_nobody_peeks_at_prices_from_the_episodes_start_on(name):
     }
     seen = []
     for columns in (table.columns, changed):
-        env = make(name, prices=dataclasses.replace(table, columns=columns))
+        env = make(name, split="validation", prices=dataclasses.replace(table, columns=columns))
         observation, _ = env.reset(seed=0, options={"day": str(history.dates[day])})
         actions = [baseline(name, policy, env).predict(observation)[0] for policy in honest(name)]
         seen.append((observation, actions, pickle.dumps(env.unwrapped.simulation.future(0))))

@@ -122,7 +122,8 @@ def command(*arguments):
     try:
         main(list(arguments))
     except SystemExit as end:
-        assert end.code == 0, arguments
+        if end.code:
+            raise
 
 
 def write_files():

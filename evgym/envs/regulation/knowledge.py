@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from evgym.arrays import Bools, Floats
+from evgym.arrays import Bools, Floats, Ints
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.regulation.settlement import Terms
 from evgym.fleet.source import Population
@@ -32,7 +32,13 @@ class Known:
     forecast: Floats
     """[hour, column]"""
     past: Floats
-    """[day, hour, column] before the episode."""
+    """[day, hour, column] of the days that the forecast rests on."""
+    whole_past: Floats
+    """The same for every day before the episode."""
     population: Population
+    plugged: Floats
+    """[hour]: the share of the full power that is expected to be plugged in."""
     weekend: int
+    clock: Ints
+    """[hour]: what the local clock shows."""
     present: Present | None

@@ -126,8 +126,11 @@ class Regulation(Simulation):
             full_kw=self.max_kw * self.settings.vehicles,
             forecast=self.forecasts[member].copy(),
             past=self.history.past(self.day[member]),
+            whole_past=self.history.whole_past(self.day[member]),
             population=self.source.expected,
+            plugged=self.plugged[self.weekend[member]].copy(),
             weekend=int(self.weekend[member]),
+            clock=self.history.clock(self.day[member]),
             present=self._present(member) if self._hour_ahead else None,
         )
 
