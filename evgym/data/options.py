@@ -23,6 +23,7 @@ _SESSION_NAMES = (
     "arrival_date",
     "departure",
     "departure_date",
+    "duration",
     "energy_kwh",
     "max_kw",
     "battery_kwh",

@@ -38,9 +38,7 @@ def test_brackets_may_name_the_product(write, header, products):
 @pytest.mark.parametrize(
     "lines",
     [
-        ["time,FCR-N price (EUR/MW)", f"{TIME},20"],
         ["time,Price (forecast)", f"{TIME},20"],
-        ["id;name;geoid;geoname;value;datetime", f"634;Precio reserva de regulación;1;España;20;{TIME}"],
         ["datetime_beginning_utc,locale,service,mcp", "2024-01-15 00:00,PJM_RTO,30MIN,20"],
         ["Elspot volumes in MWh;;", ";Hours;SYS", "15-01-2024;00 - 01;5000"],
     ],

@@ -2,9 +2,11 @@
 
 import csv
 import os
+import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from evgym import InputError
@@ -21,6 +23,54 @@ def test_every_price_file_gives_its_reference_hours_and_mean():
         values = read_prices(DATA / row["file"], node=row["node"] or None).columns[row["column"]]
         assert np.isfinite(values).sum() == int(row["hours_with_a_value"]), row
         assert np.nanmean(values) == pytest.approx(float(row["mean"]), abs=1e-4), row
+
+
+def _small_cases():
+    path = DATA / "small_cases/expected.csv"
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
+
+
+@pytest.mark.parametrize("case", _small_cases(), ids=lambda case: case["file"])
+def test_small_cases_in_the_layouts_of_real_files(case):
+    options, words = {"columns": {}}, shlex.split(case["options"])
+    for flag, value in zip(words[::2], words[1::2], strict=True):
+        if flag == "--column":
+            options["columns"].update([value.split("=")])
+        else:
+            options[flag.removeprefix("--")] = value
+    path, first = DATA / "small_cases" / case["file"], pd.Timestamp(case["first_utc_hour"]).timestamp()
+    if case["file"] == "sessions_12h_no_ampm.csv":
+        with pytest.raises(InputError, match=case["or_refused_with"]):
+            read_sessions(path, **options)
+    elif case["command"] == "sessions":
+        table = read_sessions(path, **options)
+        assert (table.arrival[0], len(table.arrival)) == (first, int(case["count"]))
+        assert table.energy_kwh.sum() == pytest.approx(float(case["total_kwh"]))
+        stay_hours = (table.departure - table.arrival).mean() / 3600
+        assert stay_hours == pytest.approx(float(case["mean_stay_h"]), abs=1e-3)
+    else:
+        table = read_prices(path, **options)
+        values = table.columns[case["column"]]
+        assert (table.time[0], np.isfinite(values).sum()) == (first, int(case["count"]))
+        assert np.nanmean(values) == pytest.approx(float(case["mean"]), abs=1e-4)
+        assert case["column"] == "energy_da" or "energy_da" not in table.columns
+
+
+@pytest.mark.parametrize(
+    ("name", "hours", "means"),
+    [
+        ("regelleistung", 8784, {"reg_up": 13.1403, "reg_down": 10.8445}),
+        (
+            "other/smard_afrr_2021-09_one_week.csv",
+            168,
+            {"reg_up": 7.8876, "reg_down": 5.1962, "reg_up_deployed": 0.0449, "reg_down_deployed": 0.0425},
+        ),
+    ],
+)
+def test_german_reserves(name, hours, means):
+    table = read_prices(DATA / "prices" / name)
+    assert len(table.time) == hours
+    assert {name: values.mean() for name, values in table.columns.items()} == pytest.approx(means, abs=5e-5)
 
 
 def test_ercots_native_files_join_to_the_tidy_file():

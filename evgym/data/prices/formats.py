@@ -38,6 +38,12 @@ class PriceFormat:
     unit: str = ""
     point_is_decimal: bool = False
     """Whether 1.234 is a fraction although semicolons part the cells."""
+    subject: str = ""
+    """The market of prices that name none, in the words of `vocabulary`."""
+    pays_by_row: bool = False
+    """Whether a capacity price without a unit is for its row's interval, and not for an hour."""
+    fills_skipped_hour: bool = False
+    """Whether it has values for the hour that the clock skips in spring."""
 
 
 def _is_tidy(sheet: Sheet) -> bool:
@@ -45,17 +51,8 @@ def _is_tidy(sheet: Sheet) -> bool:
 
 
 def _has_minutes(sheet: Sheet) -> bool:
-    return any(
-        re.search(r" \d\d?:(?!00)\d\d", cell) for cell in sheet.distinct(sheet.find("timestamp") or 0)[:50]
-    )
-
-
-def _is_price_series(sheet: Sheet) -> bool:
-    """ESIOS publishes demand, generation and the prices of other markets in the same columns."""
-    names = [cell for column in sheet.find_all("name") for cell in sheet.sample(column)[:1]]
-    name = " ".join([sheet.title, *names]).lower()
-    other = re.search("reserv|regula[ct]i|banda|terciaria|intrad|desv|balanc|restricci|capacidad", name)
-    return not other and re.search("precio|price|pvpc|spot|t.rmino", name) is not None
+    cells = sheet.distinct(sheet.find("timestamp", "intervalend") or 0)[:50]
+    return any(re.search(r" \d\d?:(?!00)\d\d", cell) for cell in cells)
 
 
 def _has_zone_in_header(sheet: Sheet) -> bool:
@@ -67,9 +64,17 @@ _ercot = partial(_american, written_in="America/Chicago", stamps="end")
 _nyiso = partial(_american, written_in="America/New_York", node="name")
 _pjm = partial(_american, clock="America/New_York", skip={"rowiscurrent": "false"})
 _caiso = partial(_american, clock="America/Los_Angeles")
+_miso = partial(_american, written_in="UTC-5", usual_node="MISO.Wide", stamps=None)
+_spp = partial(_american, written_in="America/Chicago", usual_node="SPP", stamps="end")
+_aemo = partial(PriceFormat, "AEMO", written_in="UTC+10", date_order="dmy", stamps="end", unit="AUD/MWh")
+_smard = partial(PriceFormat, written_in="Europe/Berlin", unit="EUR/MWh")
+_SMARD_DATE = "datumvon|startdate|datum|date"
 _CET = "Europe/Brussels"
 
 OMIE = PriceFormat("OMIE", wide="(Spain|Portugal).*", clock="Europe/Madrid", unit="EUR/MWh")
+SIGNAL_MATRIX = PriceFormat(
+    "PJM regulation signal", written_in="America/New_York", date_order="mdy", fills_skipped_hour=True
+)
 TABLE = PriceFormat("plain table", stamps=None)
 
 FORMATS = (
@@ -77,6 +82,17 @@ FORMATS = (
     _ercot("ERCOT ancillary services", ("deliverydate", "regup", "regdn")),
     _ercot(
         "ERCOT ancillary services", ("deliverydate", "ancillarytype"), product_rows=("ancillarytype", "mcpc")
+    ),
+    _ercot(
+        "ERCOT real-time ancillary services",
+        ("deliverydate", "deliveryinterval", "astype"),
+        product_rows=("astype", "mcpc"),
+    ),
+    _ercot(
+        "ERCOT real-time ancillary services",
+        ("scedtimestamp", "astype"),
+        product_rows=("astype", "(capped)?mcpc"),
+        stamps="start",
     ),
     _ercot(
         "ERCOT real-time",
@@ -99,15 +115,45 @@ FORMATS = (
         date_order="dmy",
         unit="/MWh",
     ),
+    _smard(
+        "SMARD balancing",
+        (_SMARD_DATE, "(volumeactivated|abgerufenemenge).*", "(volumeprocured|vorgehaltenemenge).*"),
+        subject="aFRR",
+    ),
+    _smard(
+        "SMARD balancing",
+        (_SMARD_DATE, "(volumeprocured|vorgehaltenemenge).*", "(procurementprice|leistungspreis).*"),
+        subject="FCR",
+    ),
+    _smard(
+        "SMARD imbalance",
+        (_SMARD_DATE, "volumen?.*", "(price|preis).*", "(netincome|netto).*"),
+        subject="imbalance",
+    ),
     PriceFormat(
+        "regelleistung.net",
+        ("datefrom", "dateto", "product(name)?", "typeofreserves|producttype"),
+        usual_node="GERMANY|DE",
+        written_in="Europe/Berlin",
+        stamps=None,
+        unit="EUR/MWh",
+    ),
+    PriceFormat(
+        "NESO",
+        ("auctionproduct|efa(date)?", "deliverystart", "clearingprice"),
+        written_in="UTC",
+        clock="Europe/London",
+        date_order="dmy",
+        unit="GBP/MW/h",
+        subject="reserve",
+    ),
+    _smard(
         "SMARD",
         (
-            "datumvon|startdate|datum|date",
+            _SMARD_DATE,
             "deutschlandluxemburg.*|germanyluxembourg.*|deatlu.*|.*auflosungen|.*resolutions",
         ),
         wide=r"(.*?) ?\[[^\]]*/ ?MWh\].*",
-        written_in="Europe/Berlin",
-        unit="EUR/MWh",
     ),
     PriceFormat(
         "Nord Pool", ("deliverystart", "entryperarea.*"), wide="entryPerArea (.*)", clock=_CET, unit="/MWh"
@@ -132,9 +178,8 @@ FORMATS = (
     PriceFormat(
         "ESIOS",
         ("geoid", "geoname", "value", "datetime"),
-        when=_is_price_series,
         point_is_decimal=True,
-        prices={"value": "energy_da"},
+        pays_by_row=True,
         written_in="Europe/Madrid",
         date_order="dmy",
         unit="EUR/MWh",
@@ -179,6 +224,34 @@ FORMATS = (
         skip={"rowiscurrent": "false", "ancillaryservice": "(?!rto ).*"},
     ),
     _pjm("PJM regulation", ("datetimebeginning", "rmccp|regccp"), prices={"rmccp|regccp": "regulation"}),
+    _pjm("PJM reserves", ("epthourending|gmthourending", "n?srmcp|rmc?cp"), stamps="end"),
+    _miso(
+        "MISO reserves",
+        ("mcptype", "hourlyvalue"),
+        product_rows=("mcptype", "hourlyvalue"),
+        skip={"mcptype": "(dem|ser).*"},
+    ),
+    _miso("MISO reserves", ("time(interval)?(est)?", "(rt|da).*mcp(regulation|spin)")),
+    _miso(
+        "MISO energy",
+        ("node", "type", "value", "hourlyvalue"),
+        prices={"hourlyvalue": EITHER_ENERGY},
+        skip={"value": "mcc|mlc"},
+    ),
+    _spp("SPP reserves", ("intervalend", "reservezone", "regup(service)?", "supp")),
+    _spp(
+        "SPP real-time",
+        ("interval", "intervalend", "lmp", "mec"),
+        when=lambda sheet: _has_minutes(sheet) or "rtbm" in sheet.name.lower(),
+        prices={"lmp": "energy_rt"},
+        node="settlementlocation",
+    ),
+    _spp(
+        "SPP day-ahead",
+        ("interval", "intervalend", "lmp", "mec"),
+        prices={"lmp": "energy_da"},
+        node="settlementlocation",
+    ),
     _caiso(
         "CAISO ancillary services",
         ("intervalstarttime", "anctype"),
@@ -191,16 +264,12 @@ FORMATS = (
         prices={"mw|value|prc|lmpprc": EITHER_ENERGY},
         skip={"lmptype": "(?!lmp$).*"},
     ),
-    PriceFormat(
-        "AEMO",
-        ("settlementdate", "rrp"),
-        prices={"rrp": "energy_rt"},
+    _aemo(
+        ("settlementdate", "rrp|raiseregrrp|lowerregrrp"),
+        prices={"rrp": "energy_rt", "raiseregrrp": "reg_up", "lowerregrrp": "reg_down"},
         skip={"intervention": "1"},
-        written_in="UTC+10",
-        date_order="dmy",
-        stamps="end",
-        unit="AUD/MWh",
     ),
+    _aemo(("settlementdate", "spotprice", "scheduleddemand"), prices={"spotprice": "energy_rt"}),
     PriceFormat("gridstatus", ("scedtimestamp", "lmp"), prices={"lmp": "energy_rt"}, unit="USD/MWh"),
     PriceFormat(
         "gridstatus",

@@ -15,6 +15,17 @@ _SAME_PLACE = {
     "pt": "portugal",
     "deutschlandluxemburg": "delu",
     "germanyluxembourg": "delu",
+    # regelleistung.net has headed its columns both ways.
+    "de": "germany",
+    "deutschland": "germany",
+    "at": "austria",
+    "be": "belgium",
+    "ch": "switzerland",
+    "cz": "czechrepublic",
+    "dk": "denmark",
+    "fr": "france",
+    "nl": "netherlands",
+    "si": "slovenia",
 }
 
 

@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.data.prices import names
+from evgym.data.prices.calls import with_called_shares
+from evgym.data.prices.choosing import choose_quotes, paired_volumes
 from evgym.data.prices.hourly import Averager, Intervals
 from evgym.data.prices.layout import Layout, recognise
+from evgym.data.prices.lengths import lengths_after
 from evgym.data.prices.nodes import choose_nodes
 from evgym.data.prices.timing import Timing, read_timing
 from evgym.data.prices.values import tidy_values
@@ -40,9 +43,12 @@ class _Series:
 
 
 def read_price_sources(sources: Sequence[Any], hints: Hints) -> PriceTable:
-    layouts, hashes = open_sources(sources, hints, lambda table: recognise(table, hints))
-    require_mapped_columns([layout.sheet for layout in layouts], hints)
-    layouts, nodes = choose_nodes(layouts, hints.node)
+    layouts, hashes = open_sources(sources, hints, lambda table: recognise(table, hints), innermost=True)
+    require_mapped_columns(
+        [layout.sheet for layout in layouts], hints, set().union(*(one.named for one in layouts))
+    )
+    layouts, nodes = choose_nodes(paired_volumes(layouts), hints.node)
+    layouts = [choose_quotes(layout) for layout in layouts]
     parts = read_each([layout.sheet for layout in layouts], lambda i, order: _read(layouts[i], hints, order))
     series = [one for part in parts for one in part if not np.isnan(one.values).all()]
     if not series:
@@ -50,7 +56,8 @@ def read_price_sources(sources: Sequence[Any], hints: Hints) -> PriceTable:
         raise InputError(
             f"{layouts[0].sheet.name} holds no price{place}: every cell is empty. Check the download."
         )
-    series.sort(key=lambda one: PRICE_COLUMNS.index(one.product))
+    series = _with_lone_stamps_timed(series)
+    series.sort(key=lambda one: (*PRICE_COLUMNS, one.product).index(one.product))
     clock = _clock(series, hints)
     first = _first_hour(series, clock)
     hours = -((first - max(int((one.timing.start + one.timing.length).max()) for one in series)) // HOUR_MS)
@@ -59,6 +66,8 @@ def read_price_sources(sources: Sequence[Any], hints: Hints) -> PriceTable:
         means = _hourly([one for one in series if one.product == product], first, hours)
         if not np.isnan(means).all():
             columns[product] = means
+    shared = with_called_shares(columns)
+    columns = {product: shared[product] for product in PRICE_COLUMNS if product in shared}
     if not columns:
         raise InputError(
             f"No hour in {series[0].sheet.name} is three quarters covered by prices. Give a longer file."
@@ -92,15 +101,32 @@ def _read(layout: Layout, hints: Hints, order: str | None) -> tuple[list[_Series
         quotes = [quote for quote in layout.quotes if quote.where == where]
         numbers = [read_numbers(sheet, quote.column, hints) for quote in quotes]
         priced = np.logical_or.reduce([~np.isnan(column.values) for column in numbers])
-        timing = read_timing(part, priced, hints, order)
+        timing = read_timing(replace(part, quotes=quotes), priced, hints, order)
         proven = proven or timing.proven_order
         for quote, column in zip(quotes, numbers, strict=True):
-            values, currency = tidy_values(part, quote, column, timing.rows, hints)
+            values, currency = tidy_values(part, quote, column, timing, hints)
             series += [
                 _Series(p, sheet, timing, v, currency)
                 for p, v in _tidy_products(quote.product, values).items()
             ]
     return series, proven
+
+
+def _with_lone_stamps_timed(series: list[_Series]) -> list[_Series]:
+    """Real-time prices often come as a file for each interval, whose length only the other files show."""
+    lone = [one.timing for one in series if one.timing.lone_stamp]
+    for side, sign in (("start", 1), ("end", -1)):
+        stamps = np.unique([t.start[0] + t.length[0] * (side == "end") for t in lone if t.lone_stamp == side])
+        if len(stamps) < 2 or np.diff(stamps).min() >= HOUR_MS:
+            continue
+        lengths = dict(zip(stamps.tolist(), lengths_after(sign * stamps, 0).tolist(), strict=True))
+        for index, one in enumerate(series):
+            if (timing := one.timing).lone_stamp == side:
+                stamp = timing.start + timing.length * (side == "end")
+                length = np.full(len(stamp), lengths[int(stamp[0])])
+                timing = replace(timing, start=stamp - length * (side == "end"), length=length)
+                series[index] = replace(one, timing=timing)
+    return series
 
 
 def _tidy_products(product: str, values: Floats) -> dict[str, Floats]:

@@ -1,153 +1,107 @@
-"""Layouts that are not one row per interval under a header, turned into that."""
+"""Times that have no column of their own, given one; and the price table in a file of several."""
 
 import re
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from evgym.data.reader.grids import HEAD_ROWS, Grid, transpose
-from evgym.data.reader.headers import parse_header, squash
-from evgym.data.reader.sheet import Sheet, filled
-from evgym.data.reader.sources import damaged
-from evgym.data.reader.spellings import is_date, is_time_of_day
-from evgym.errors import InputError
+from evgym.data.prices import names
+from evgym.data.reader.grids import Grid
+from evgym.data.reader.headers import squash
+from evgym.data.reader.hints import listing, quoted
+from evgym.data.reader.sheet import Sheet, flags
+from evgym.data.reader.spellings import is_date, is_date_or_count
+from evgym.errors import InputError, notice
 
-_MADRID = ZoneInfo("Europe/Madrid")
-_OMIE_QUARTERS_FROM = date(2025, 10, 1)
-
-# A line of the file, a day, a period from 1, and one price for each country.
-_Period = tuple[int, date, int, tuple[str, ...]]
-
-
-def omie_sheet(grid: Grid) -> Sheet | None:
-    """Either of OMIE's layouts as a sheet with a column for each country, or None for any other grid."""
-    first_cells = [squash(cell[:60]) for cell in grid.columns[0][:12].to_pylist()]
-    if any(re.fullmatch("marginalpdbc(pt)?", cell) for cell in first_cells):
-        return _omie_list(grid)
-    if any(cell.startswith("preciomarginal") for cell in first_cells):
-        return _omie_report(grid)
-    return None
+_BLOCK = r"(?i)^(?P<way>negpos|pos|neg)[_ ](?P<first>\d\d?\d?)(?:[_-](?P<last>\d\d?))?$"
+_DATE_IN_TEXT = re.compile(
+    r"\b(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[./]\d\d?[./]\d\d"
+    r"|\d\d?\w{0,2}[-. ]+[^\W\d]{3,10}[-., ]+\d{4}|[^\W\d]{3,10}\.? \d\d?\w{0,2},? \d{4})(?!\d)"
+)
+_OF_DELIVERY = r"(?i)deliver|operating|market da(y|te)|liefer|livra|entrega|consegna|lever"
+_OF_FILE = r"(?i)publi|creat|genera|export|updat|print|download|retriev|as of|issued|erstellt|stand|emisi|run"
 
 
-def _omie_list(grid: Grid) -> Sheet:
-    periods: list[_Period] = []
-    rows = grid.rows()
-    for line, row in zip(grid.lines.tolist(), rows, strict=True):
-        if row[0][:1].isdigit():
-            try:
-                year, month, day, period = (int(cell.removesuffix(".0")) for cell in row[:4])
-                periods.append((line, date(year, month, day), period, (row[5], row[4])))
-            except (ValueError, IndexError, OverflowError):
-                raise damaged(grid.name, f"line {line} is not year;month;day;period;price;price") from None
-            if any(row[6:]):
-                raise damaged(grid.name, f"line {line} has more than two prices")
-    if not periods or not any(row[0] == "*" for row in rows[periods[-1][0] :]):
-        raise damaged(grid.name, "OMIE's closing line with * is missing")
-    return _omie_periods(grid.name, ["Spain", "Portugal"], periods)
-
-
-def _omie_report(grid: Grid) -> Sheet:
-    rows = grid.rows(HEAD_ROWS)
-    prices = {index: row for index, row in enumerate(rows) if squash(row[0]).startswith("preciomarginal")}
-    above = rows[: min(prices)]
-    days = [
-        cell
-        for row in above
-        for cell in row
-        if re.fullmatch(r"(\d\d?[/.]\d\d?[/.]\d{4}|\d{4}-\d\d-\d\d)( .*)?", cell)
-    ]
-    labels = next((row for row in reversed(above) if len(row) > 2 and row[1] and row[2] and not row[0]), None)
-    try:
-        written = days[-1].split()[0].replace(".", "/")
-        day = datetime.strptime(written, "%d/%m/%Y" if "/" in written else "%Y-%m-%d").date()
-    except (IndexError, ValueError):
-        raise damaged(grid.name, "OMIE's title line with the delivery date is missing") from None
-    if labels is None:
-        raise damaged(grid.name, "OMIE's line of periods is missing")
-    count = sum(map(bool, labels))
-    if any(sum(map(bool, row[1:])) != count for row in prices.values()):
-        raise damaged(grid.name, f"a line of prices does not have {count} periods")
-    # Before Portugal joined there was one price, and until 2010 it was in cents per kWh.
-    title = " ".join(cell for row in above for cell in row)
-    headers = []
-    for row in prices.values():
-        unit = re.search(r"\([^)]*Wh\)", f"{row[0]} {title}", re.IGNORECASE)
-        headers.append(f"{'Portugal' if 'portugu' in row[0].lower() else 'Spain'} {unit[0] if unit else ''}")
-    if any("," in cell for row in prices.values() for cell in row[1:]):
-        # OMIE's comma is decimal even before three digits.
-        prices = {i: tuple(c.replace(".", "").replace(",", ".") for c in row) for i, row in prices.items()}
-    periods = [
-        (min(prices) + 1, day, n, tuple(row[n] for row in prices.values())) for n in range(1, count + 1)
-    ]
-    return _omie_periods(grid.name, headers, periods)
-
-
-def _omie_periods(name: str, headers: list[str], periods: list[_Period]) -> Sheet:
-    """Periods count the time elapsed since midnight, in hours or in quarters."""
-    last: dict[date, int] = {}
-    for _, day, period, _ in periods:
-        last[day] = max(last.get(day, 0), period)
-    rows = []
-    for line, day, period, prices in periods:
-        if not 1990 <= day.year <= 2100:
-            raise damaged(name, f"line {line} is dated {day}")
-        midnight, next_midnight = (
-            int(datetime.combine(day + timedelta(days), time(), _MADRID).timestamp()) for days in (0, 1)
-        )
-        whole_day_of_hours = last[day] * 3600 == next_midnight - midnight
-        seconds = 900 if last[day] > 25 or (day >= _OMIE_QUARTERS_FROM and not whole_day_of_hours) else 3600
-        end = midnight + period * seconds
-        if midnight < end <= next_midnight:
-            rows.append((line, (str(end - seconds), str(end), *prices)))
-        elif any(prices):
-            raise InputError(f"{name}, line {line}: {day} has no period {period}. Download the file again.")
-    return Sheet(
-        name=name,
-        headers=[parse_header(header) for header in ("start", "end", *headers)],
-        columns=transpose([cells for _, cells in rows] or [[""] * (2 + len(headers))]),
-        lines=np.array([line for line, _ in rows] or [1]),
-        overlong=np.zeros(max(len(rows), 1), bool),
-    )
-
-
-def signal_sheet(grid: Grid) -> Sheet | None:
-    """PJM's regulation signal, with a column for each day and a row for each time, or None."""
-    head = grid.rows(3)
-    if len(head) < 3 or not all(":" in row[0] and is_time_of_day(row[0]) for row in head[1:]):
-        return None
-    days = [index for index, cell in enumerate(head[0]) if cell and index]
-    if not days or is_time_of_day(head[0][0]) or not all(is_date(head[0][index]) for index in days):
-        return None
-    times = grid.columns[0][1:]
-    # The last row is the next midnight, which the next column starts with.
-    rows = filled(times)
-    last = np.flatnonzero(rows)[-1]
-    rows[last] = not re.match(r"(?i)0?0:00(:00)?$|24:00|12:00(:00)? ?am", times[int(last)].as_py())
-    count = int(rows.sum())
-    columns = [
-        pa.concat_arrays([pa.repeat(head[0][index], count) for index in days]),
-        pa.concat_arrays([times.filter(rows)] * len(days)),
-        pa.concat_arrays([grid.columns[index][1:].filter(rows) for index in days]),
-    ]
-    return Sheet(
-        name=grid.name,
-        headers=[parse_header(header) for header in ("date", "start", "signal")],
-        columns=columns,
-        lines=np.tile(grid.lines[1:][rows], len(days)),
-        overlong=np.zeros(count * len(days), bool),
-        point_is_decimal=grid.point_is_decimal,
-    )
+def price_records(grid: Grid) -> Grid:
+    """AEMO puts several tables in a file, each an I row of names above D rows that repeat its first cells."""
+    if len(grid.columns) < 5 or not {"I", "D"} <= set(grid.columns[0][:100].to_pylist()):
+        return grid
+    tops = np.flatnonzero(flags(pc.equal(grid.columns[0], "I")))
+    rows = zip(*(column.take(tops).to_pylist() for column in grid.columns), strict=True)
+    top, names_row = next(((top, row) for top, row in zip(tops, rows, strict=True) if "RRP" in row), (0, ()))
+    if not names_row:
+        return grid
+    kept = np.logical_and.reduce([flags(pc.equal(grid.columns[i], names_row[i])) for i in (1, 2, 3)])
+    kept[:top] = False
+    return replace(grid, columns=[c.filter(kept) for c in grid.columns], lines=grid.lines[kept], widths=())
 
 
 def with_date_column(sheet: Sheet) -> Sheet:
     """Year, month and day in columns of their own become one column."""
     parts = [sheet.find(name) for name in ("year|ano|jahr", "month|mes|monat", "day|dia|tag")]
     found = [sheet.columns[part] for part in parts if part is not None]
-    if len(found) < 3:
+    return sheet if len(found) < 3 else sheet.with_column("date", pc.binary_join_element_wise(*found, "-"))
+
+
+def with_block_column(sheet: Sheet) -> Sheet:
+    """A cell such as POS_00_04 becomes a direction and a span of hours. POS_001 numbers a quarter-hour."""
+    columns = range(min(len(sheet.headers), 20))
+    column = next((c for c in columns if sheet.looks_like(c, re.compile(_BLOCK).match)), None)
+    if column is None:
         return sheet
-    dates = pc.binary_join_element_wise(*found, "-")
-    return replace(sheet, headers=[*sheet.headers, parse_header("date")], columns=[*sheet.columns, dates])
+    first, last = sheet.find("datefrom"), sheet.find("dateto")
+    parts = pc.extract_regex(sheet.columns[column], _BLOCK)
+    if first is not None and last is not None:
+        longer = flags(pc.not_equal(sheet.columns[first], sheet.columns[last])) & flags(parts.is_valid())
+        if longer.any():
+            raise InputError(
+                f"{sheet.place(np.argmax(longer))} stands for several days, and prices must be for a day or less. "
+                "Download a later period."
+            )
+    way, start, end = (
+        pc.if_else(parts.is_valid(), parts.field(name), "") for name in ("way", "first", "last")
+    )
+    ways = pc.if_else(parts.is_valid(), way, sheet.columns[column])
+    sheet = replace(sheet, columns=[ways if c == column else cells for c, cells in enumerate(sheet.columns)])
+    if not flags(pc.utf8_is_digit(end)).any():
+        return sheet.with_column("quarter hour of day", start)
+    return sheet.with_column("start", pc.binary_join_element_wise(start, end, "-"))
+
+
+def with_title_date(sheet: Sheet) -> Sheet:
+    """A table of one day may have its date only above it."""
+    days = [match for match in _DATE_IN_TEXT.finditer(sheet.title[:2000]) if is_date(match[0])]
+    if not days or sheet.find(names.HOUR, names.PART_OF_HOUR) is None:
+        return sheet
+    for column, header in enumerate(sheet.headers[:60]):
+        is_named = header.matches(f"{names.HOUR}|{names.DATE}|")
+        if not header.matches(names.NOT_DELIVERY) and sheet.looks_like(
+            column, is_date_or_count if is_named else is_date
+        ):
+            return sheet
+    ends = [0, *(match.end() for match in days)]
+    before = [
+        (sheet.title[start : match.start()][-30:], match[0]) for start, match in zip(ends, days, strict=False)
+    ]
+    stated = [
+        day for lead, day in before if re.search(_OF_DELIVERY, lead) and not re.search(_OF_FILE, lead[-15:])
+    ]
+    found = list(dict.fromkeys(stated or [day for lead, day in before if not re.search(_OF_FILE, lead)]))
+    if len({squash(day) for day in found}) > 1:
+        raise InputError(
+            f"{sheet.name} has no column of dates, and its title has several: {listing(found)}. Add such a column."
+        )
+    if not found:
+        return sheet
+    if not stated:
+        notice(
+            f"{sheet.name} has no column of dates, so the day is taken from its title: {quoted(found[0])}."
+        )
+    dates = pc.if_else(
+        pc.match_substring_regex(sheet.columns[sheet.find(names.HOUR, names.PART_OF_HOUR)], r"\d"),
+        found[0],
+        pa.scalar(""),
+    )
+    return sheet.with_column("date", dates)

@@ -11,6 +11,7 @@ from evgym.data.reader.spellings import is_date, is_date_or_count, is_time_of_da
 # In order of preference; the fourth is any other name.
 _ROLES = (names.START, names.TIME, names.DATE, f"(?!({names.END})$).*", names.END)
 _BARE_DATE, _END = 2, 4
+NUMBERED = r"(?i)(?:(?:period[oe]?|interval|sp|qh?|he?|hour) ?)?(\d{1,3})(?:\.0+)?"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class TimeColumns:
     """The same times on the local clock, where `stamp` is in UTC."""
     repeat: int | None
     zone: int | None
+    resolution: int | None
 
     def columns(self) -> set[int | None]:
         return set(vars(self).values())
@@ -56,11 +58,14 @@ def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
     dated = sorted(filter(is_dated, searched), key=lambda column: (role(column), not is_utc(column)))
     hours = [
         column
-        for pattern in (names.START, names.HOUR)
+        for pattern in (names.START, names.HOUR, names.PART_OF_HOUR)
         for column in sheet.find_all(pattern)
         if column not in dated
-        and sheet.looks_like(column, lambda cell: is_time_of_day(cell) or cell.isdigit())
+        and sheet.looks_like(column, lambda cell: is_time_of_day(cell) or re.fullmatch(NUMBERED, cell))
     ]
+    ends = [column for column in dated if role(column) == _END]
+    if ends and names.marks(headers[dated[0]]) is None and _is_end_too(sheet, dated[0], ends[0]):
+        dated.insert(0, ends[0])
     if "time" in mapped:
         is_hour = "date" in mapped or sheet.looks_like(mapped["time"], is_time_of_day)
         (hours if is_hour else dated).insert(0, mapped["time"])
@@ -85,10 +90,18 @@ def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
     return TimeColumns(
         stamp=stamp,
         time_of_day=hours[0] if hours else None,
-        part_of_hour=sheet.find(names.PART_OF_HOUR) if hours else None,
+        part_of_hour=next((c for c in sheet.find_all(names.PART_OF_HOUR) if hours and c != hours[0]), None),
         minute=sheet.find(names.MINUTE) if hours else None,
         end=ends[0] if ends else None,
         local=twins[0] if twins else None,
         repeat=sheet.find(names.REPEAT),
         zone=sheet.find(names.ZONE),
+        resolution=sheet.find(names.RESOLUTION),
     )
+
+
+def _is_end_too(sheet: Sheet, unmarked: int, end: int) -> bool:
+    """Whether a column of ends serves in place of times that may be starts or ends: it says the same, or is in UTC."""
+    in_utc = sheet.headers[end].zone == "UTC" and not sheet.headers[unmarked].zone
+    has_times = any(":" in cell for cell in sheet.sample(end))
+    return has_times and (in_utc or sheet.sample(unmarked) == sheet.sample(end))

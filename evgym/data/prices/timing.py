@@ -14,20 +14,23 @@ import pyarrow.compute as pc
 from evgym.data.prices import names
 from evgym.data.prices.layout import Layout
 from evgym.data.prices.lengths import lengths_after
-from evgym.data.prices.wall_clock import close_days, offsets_of
+from evgym.data.prices.periods import period_length
+from evgym.data.prices.quotes import RESERVES
+from evgym.data.prices.time_columns import NUMBERED
+from evgym.data.prices.wall_clock import close_days, offsets_of, restore_afternoons
 from evgym.data.reader.clocks import DAY_MS, HOUR_MS, MINUTE_MS, find_zone, offsets_on_wall
 from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, column_setting, setting
 from evgym.data.reader.numbers import read_numbers
-from evgym.data.reader.sheet import Sheet, filled, flags
+from evgym.data.reader.sheet import LONGEST_FOOTER, Sheet, filled, flags
 from evgym.data.reader.stamps import Stamps, read_stamps, split_spans, with_time_of_day
+from evgym.data.reader.swaps import seems_swapped, swap_back
 from evgym.data.reader.zones import apply_labels, written_zone
 from evgym.errors import InputError, notice
 
 if TYPE_CHECKING:
     from evgym.arrays import Bools, Ints
 
-_LONGEST_FOOTER = 20
 _TOTALS = re.compile(
     r"(?i)(sub|grand )?(total|sum|summe|gesamt|average|avg|mean|min|max|peak|off-?peak)\b|#|[-=_]{3}"
 )
@@ -42,6 +45,8 @@ class Timing:
     offset: Ints
     clock: tzinfo | None
     proven_order: str | None
+    lone_stamp: str | None
+    """If all rows have one time and nothing gives their length, whether that is their "start" or "end"."""
 
 
 @dataclass
@@ -61,10 +66,15 @@ def read_timing(layout: Layout, priced: Bools, hints: Hints, order: str | None) 
     sheet, columns, price_format = layout.sheet, layout.times, layout.format
     reading = _read(layout, hints, order or price_format.date_order)
     stamps = reading.stamps
+    if hints.date_order != "ymd" and seems_swapped(stamps):
+        swap_back(stamps, sheet, columns.stamp)
+        reading.ends = None
+    if not reading.step or not stamps.time[stamps.has_date][:1].tolist() == [HOUR_MS]:
+        restore_afternoons(sheet, reading.column, stamps)
     apply_labels(stamps, sheet, columns.zone)
     _refuse_unreadable(layout, reading, priced)
     if columns.repeat is not None:
-        yes = [cell for cell in sheet.distinct(columns.repeat) if squash(cell) in ("y", "yes", "true", "1")]
+        yes = [cell for cell in sheet.distinct(columns.repeat) if squash(cell) in names.YES]
         stamps.repeated |= sheet.rows_with(columns.repeat, yes)
     if (reading.says or price_format.stamps or hints.price_stamps) != "start":
         close_days(stamps)
@@ -73,7 +83,12 @@ def read_timing(layout: Layout, priced: Bools, hints: Hints, order: str | None) 
     zone = written_zone(stamps, sheet, zone_header, price_format.written_in, hints)
     usable, offset = stamps.has_date, stamps.offset
     if zone is not None:
-        usable, offset = offsets_of(sheet, reading.column, stamps, zone, priced, at_end, reading.step)
+        strict = priced & (not price_format.fills_skipped_hour)
+        usable, offset = offsets_of(sheet, reading.column, stamps, zone, strict, at_end, reading.step)
+        if (skipped := priced & stamps.has_date & ~usable).any():
+            notice(
+                f"{sheet.place(np.argmax(skipped))}: values for the hour that the clock skips are left out."
+            )
     rows = np.flatnonzero(usable)
     if not len(rows):
         raise InputError(
@@ -88,7 +103,11 @@ def read_timing(layout: Layout, priced: Bools, hints: Hints, order: str | None) 
         shift = local.wall[rows] - utc
         if (np.abs(shift) <= 14 * HOUR_MS).all() and not (shift % (15 * MINUTE_MS)).any():
             offset = shift
-    return Timing(rows, utc - length if at_end else utc, length, offset, clock, stamps.proven_order)
+    is_lone = not reading.step and reading.ends is None and utc.min() == utc.max()
+    lone_stamp = ("end" if at_end else "start") if is_lone else None
+    return Timing(
+        rows, utc - length if at_end else utc, length, offset, clock, stamps.proven_order, lone_stamp
+    )
 
 
 def _read(layout: Layout, hints: Hints, order: str | None) -> _Reading:
@@ -110,7 +129,7 @@ def _read(layout: Layout, hints: Hints, order: str | None) -> _Reading:
     if ends is not None:
         reading.ends, reading.says = _read_ends(sheet, reading, ends, hints, order), "start"
     else:
-        reading.says = names.marks(header)
+        reading.says = names.marks(header) or names.noted_marks(sheet.notes)
     return reading
 
 
@@ -133,14 +152,16 @@ def _add_time_of_day(layout: Layout, reading: _Reading, hints: Hints) -> pa.Arra
     above = np.maximum.accumulate(np.where(merged, 0, np.arange(len(merged))))
     reading.stamps.day, reading.stamps.has_date = reading.stamps.day[above], reading.stamps.has_date[above]
     dated = reading.stamps.has_date
-    numbered = flags(pc.match_substring_regex(cells, r"^\d{1,3}(\.0+)?$"))
-    if ends is None and not flags(pc.match_substring_regex(cells, "(?i):|m"))[dated].any():
-        number = pc.if_else(pa.array(numbered), cells, "0").cast(pa.float64()).to_numpy().astype(np.int64)
-        most = number[dated].max(initial=0)
-        # A day has up to 25 hours, 50 half-hours, 100 quarters or 300 five-minute periods.
-        reading.step = HOUR_MS // next((n for n in (1, 2, 4) if most <= 25 * n), 12)
-        if reading.step < HOUR_MS:
-            times.time, times.has_time = number * reading.step, numbered & (number <= 300)
+    if (
+        ends is None
+        and not flags(pc.match_substring_regex(cells, r"(?i):|\d ?[ap]\.? ?m|\d[.h][1-5]\d"))[dated].any()
+    ):
+        digits = pc.replace_substring_regex(cells, f"^{NUMBERED}$", r"\1")
+        numbered = flags(pc.match_substring_regex(digits, r"^\d{1,3}$"))
+        number = pc.if_else(pa.array(numbered), digits, "0").cast(pa.int64()).to_numpy()
+        reading.step = period_length(layout, reading.column, int(number[dated].max(initial=0)), hints)
+        times.time = np.where(numbered, number * reading.step, times.time)
+        times.has_time = (numbered & (number <= 300)) | (times.has_time & (reading.step == HOUR_MS))
     reading.stamps = with_time_of_day(reading.stamps, times)
     if layout.times.part_of_hour is not None:
         _add_part_of_hour(layout, reading, hints, layout.times.part_of_hour)
@@ -174,7 +195,7 @@ def _refuse_unreadable(layout: Layout, reading: _Reading, priced: Bools) -> None
     undated = np.flatnonzero(~dated & (priced | sheet.overlong))
     for row in undated:
         cells = [cells[int(row)].as_py() for cells in sheet.columns]
-        is_note = (row > last and len(sheet) - last <= _LONGEST_FOOTER) or any(map(_TOTALS.match, cells))
+        is_note = (row > last and len(sheet) - last <= LONGEST_FOOTER) or any(map(_TOTALS.match, cells))
         if not is_note or re.match(r"\d{1,4}[-/.]\d|\d{4,}", cells[column]):
             time = "" if reading.column == column else f" with {cells[reading.column][:30]!r}"
             raise InputError(
@@ -217,6 +238,15 @@ def _stamps_are_ends(layout: Layout, reading: _Reading, hints: Hints) -> bool:
             f"{layout.sheet.name} {sign}, so each time may be the end of its interval. "
             f"Set {setting('price_stamps', 'end')} or {setting('price_stamps', 'start')}."
         )
+    if (
+        not is_tidy
+        and 0 < step <= HOUR_MS
+        and (first % DAY_MS == step or (last % DAY_MS == 0 and first % DAY_MS))
+    ):
+        notice(
+            f"The times in {layout.sheet.name} are read as the starts of their intervals. If they are the ends, set "
+            f"{setting('price_stamps', 'end')}."
+        )
     return False
 
 
@@ -225,21 +255,32 @@ def _lengths(
 ) -> Ints:
     if reading.step:
         return np.full(len(rows), reading.step)
-    length = lengths_after(-utc, -phase) if at_end else lengths_after(utc, phase)
     stamps, ends = reading.stamps, reading.ends
+    stated, trusted = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
     if ends is not None:
-        stated = np.where(ends.has_date, ends.wall - stamps.wall, (ends.time - stamps.time) % DAY_MS)
+        within_day = np.where(ends.time == DAY_MS, DAY_MS - stamps.time, (ends.time - stamps.time) % DAY_MS)
+        stated = np.where(ends.has_date, ends.wall - stamps.wall, within_day)
         stated -= np.where(ends.has_offset & stamps.has_offset, ends.offset - stamps.offset, 0)
         stated = -(-stated[rows] // 1000) * 1000
         stated += 1000 * (stated % MINUTE_MS == MINUTE_MS - 1000)  # 00:59:59 means up to 01:00.
         trusted = (ends.has_date | ends.has_time)[rows] & (stated > 0)
+        wall = stamps.wall[rows]
+        if zone is not None and stated.max() >= 3 * HOUR_MS:
+            # A block of hours is an hour longer or shorter when the clock changes within it.
+            change = offsets_on_wall(zone, wall)[0] - offsets_on_wall(zone, wall + stated)[0]
+            stated += np.where(stamps.has_offset[rows], 0, change)
         for near in filter(None, (zone, stamps.zone)):
-            # Publishers get the end wrong when the clock changes.
-            wall = stamps.wall[rows]
-            trusted &= (
+            # Publishers get the end of a short interval wrong when the clock changes.
+            trusted &= (stated >= 3 * HOUR_MS) | (
                 offsets_on_wall(near, wall - HOUR_MS)[0] == offsets_on_wall(near, wall + stated + HOUR_MS)[1]
             )
-        length = np.where(trusted, stated, length)
+    length = stated
+    if not trusted.all():
+        length = np.where(
+            trusted, stated, lengths_after(-utc, -phase) if at_end else lengths_after(utc, phase)
+        )
+    elif all(quote.product in RESERVES or quote.product.endswith(names.HELD) for quote in layout.quotes):
+        return length  # Capacity may be sold by the day.
     distinct = np.unique(utc[:1000])
     if length.max() >= 23 * HOUR_MS or (len(distinct) > 3 and np.diff(distinct).min() >= 23 * HOUR_MS):
         raise InputError(

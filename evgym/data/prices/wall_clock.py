@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evgym.data.reader.clocks import DAY_MS, HOUR_MS, offsets_on_wall
-from evgym.data.reader.hints import setting
+from evgym.data.reader.hints import column_setting, setting
 from evgym.data.reader.sheet import Sheet
-from evgym.data.reader.stamps import Stamps
+from evgym.data.reader.stamps import Stamps, may_lack_am_and_pm
 from evgym.errors import InputError, notice
 
 if TYPE_CHECKING:
     from evgym.arrays import Bools, Ints
+
+_HALF_DAY_MS = 12 * HOUR_MS
 
 
 def close_days(stamps: Stamps) -> None:
@@ -34,10 +36,45 @@ def close_days(stamps: Stamps) -> None:
         notice("00:00 comes last within each date, so it is read as 24:00, the end of that day.")
 
 
+def restore_afternoons(sheet: Sheet, column: int, stamps: Stamps) -> None:
+    """On a 12-hour clock without AM and PM, each date runs twice from 12:00 through 01:00 to 11:59."""
+    rows = np.flatnonzero(stamps.has_date)
+    if not may_lack_am_and_pm(stamps.time[rows]):
+        return
+    day, time = stamps.day[rows], stamps.time[rows] % _HALF_DAY_MS
+    walls, counts = np.unique(day + time, return_counts=True)
+    if len(np.unique(walls[counts > 1] // HOUR_MS)) < 3:
+        return
+    begins = np.append(True, np.diff(day) != 0)
+    turns = np.cumsum(np.append(False, np.diff(time) < 0) & ~begins)
+    half = turns - turns[begins][np.cumsum(begins) - 1]
+    halves = half[np.append(begins[1:], True)] + 1
+    # Only the last date may stop at noon, and only the first may start after 01:00.
+    if (
+        (np.diff(day) < 0).any()
+        or halves.max() > 2
+        or (halves[:-1] < 2).any()
+        or not (time < HOUR_MS)[begins][-1]
+        or halves[0] < 2
+    ):
+        raise InputError(
+            f"{sheet.cell(rows[np.argmax(day + time == walls[counts > 1][0])], column)} comes twice, and no time is "
+            "after 12:59. If this is a 12-hour clock, export AM and PM too; if the rows are for different locations, "
+            f"name their column with {column_setting('node')}."
+        )
+    stamps.time[rows] = time + half * _HALF_DAY_MS
+    notice(
+        f"{sheet.name} has a 12-hour clock without AM and PM, so the order of its rows tells the afternoons."
+    )
+
+
 def offsets_of(
     sheet: Sheet, column: int, stamps: Stamps, zone: tzinfo, priced: Bools, at_end: bool, step: int | None
 ) -> tuple[Bools, Ints]:
-    """The rows whose time exists, and every row's offset. `step` is the length of numbered periods."""
+    """The rows whose time exists, and every row's offset.
+
+    It is an error if a `priced` row's time does not. `step` is the length of numbered periods.
+    """
     usable, offsets = stamps.has_date.copy(), stamps.offset.copy()
     rows = np.flatnonzero(usable & ~stamps.has_offset)
     wall = stamps.wall[rows]

@@ -35,12 +35,15 @@ def read_delimited(name: str, content: bytes) -> Grid:
                 f"{name} has no rows of data. It needs times and numbers below its header."
             )
         _refuse_cut_line(name, content, delimiter)
-        columns = _columns(name, content, delimiter, _rows(sample, delimiter))
+        head = _rows(sample, delimiter)
+        columns = _columns(name, content, delimiter, head)
     except (csv.Error, pa.ArrowInvalid):
         raise damaged(name, "a quotation mark is never closed, or a line never ends") from None
     if b'"' in content and len(columns[0]) < content.count(b"\n"):
         _refuse_swallowed_rows(name, columns, delimiter)
-    return Grid(name, columns, np.arange(1, len(columns[0]) + 1), point_is_decimal=delimiter == ",")
+    return Grid(
+        name, columns, np.arange(1, len(columns[0]) + 1), delimiter == ",", [len(row) for row in head]
+    )
 
 
 def _rows(text: str, delimiter: str, most: int | None = HEAD_ROWS) -> list[list[str]]:

@@ -29,6 +29,8 @@ class Grid:
     """The line of the file, or the row of the worksheet, that each row comes from."""
     point_is_decimal: bool = False
     """Whether 1.234 can only be a fraction: the numbers were stored as numbers, or commas part the cells."""
+    widths: Sequence[int] = ()
+    """How many cells the first rows have, in a text file. In a worksheet, all rows are as wide as the widest."""
 
     def rows(self, most: int | None = None) -> list[tuple[str, ...]]:
         return list(zip(*(column[:most].to_pylist() for column in self.columns), strict=True))

@@ -15,6 +15,7 @@ _MONEY = {code: (code.upper(), 1.0) for code in _CODES.split()} | {
     "dollar": ("", 1.0),
     "dollars": ("", 1.0),
     "kr": ("", 1.0),
+    "lei": ("RON", 1.0),
     "eurocent": ("EUR", 0.01),
     "eurocents": ("EUR", 0.01),
     "pence": ("GBP", 0.01),
@@ -28,6 +29,10 @@ _IN_KILO = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3, "w": 1e-3, "kw": 1.0, "mw": 1e3}
 _QUALIFIER = re.compile(
     r"[(\[] ?(up|down|dam?|rtm?|day.?ahead|real.?time|intraday|imbalance|forecast|congestion|loss(es)?"
     r"|start|end|requested|estimated|delivered) ?([)\]]|(,))"
+)
+_PERIOD = re.compile(
+    r"\b([km]w)\)? ?(?:/|per |pro |-) ?"
+    r"((?:\d+ ?)?(?:h|min)|hr|hour|std|stunde|qh|day|week|month|year|yr|isp|ptu|mtu|block|period|interval|row)\b"
 )
 _ZONE_NAME = re.compile(r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(/[A-Za-z_]+)+")
 
@@ -44,6 +49,8 @@ class Header:
     """One of wh, kwh, mwh, w, kw and mw, or empty."""
     percent: bool = False
     zone: str = ""
+    period: str = ""
+    """What a price per MW is for: "h", "15min", "4h", "day", "isp", "block" and so on, or empty."""
 
     @property
     def kilo(self) -> float | None:
@@ -63,6 +70,13 @@ def _plain(text: str) -> str:
 def squash(text: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", _plain(text))
+
+
+def words(text: str) -> str:
+    """A name as lower-case words with single spaces, parted also where its case changes."""
+    text = re.sub(r"[kKMG]W[hH]?(?![a-z])|[am]FRR", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2}|Up|Dn)", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", _plain(text)))
 
 
 def _abbreviate(watt_hours: re.Match[str]) -> str:
@@ -91,6 +105,8 @@ def parse_header(text: str) -> Header:
     fixed = re.search(r"(?:utc|gmt) *([-+] ?\d\d?(?::?\d\d)?)", plain)
     if fixed:
         plain = plain.replace(fixed[0], " ")
+    period = _PERIOD.search(plain)
+    plain = _PERIOD.sub(r"\1", plain)
     words = re.findall(r"[^\W_]+", plain)
     money = [_MONEY[word] for word in words if word in _MONEY]
     zones += [HEADER_ZONES[word] for word in words if word in HEADER_ZONES]
@@ -106,4 +122,5 @@ def parse_header(text: str) -> Header:
         measure=measures[-1] if measures else "",
         percent="percent" in words,
         zone=zones[0] if zones else "UTC" + fixed[1].replace(" ", "") if fixed else "",
+        period=re.sub("^(hr|hour|std|stunde)$", "h", period[2].replace(" ", "")) if period else "",
     )

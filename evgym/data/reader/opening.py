@@ -2,15 +2,16 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from evgym.data.reader.decoding import to_utf8
 from evgym.data.reader.delimited import read_delimited
+from evgym.data.reader.documents import read_json
 from evgym.data.reader.grids import Grid
 from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, quoted
-from evgym.data.reader.records import frame_sheet, read_json, read_parquet
+from evgym.data.reader.records import frame_sheet, read_parquet
 from evgym.data.reader.sheet import Sheet
 from evgym.data.reader.sources import Budget, files_of, load, unpack
 from evgym.data.reader.stamps import DateOrderError
@@ -21,9 +22,15 @@ _Result = TypeVar("_Result")
 
 
 def open_sources(
-    sources: Sequence[Any], hints: Hints, recognise: Callable[[Grid | Sheet], _Layout]
+    sources: Sequence[Any],
+    hints: Hints,
+    recognise: Callable[[Grid | Sheet], _Layout],
+    innermost: bool = False,
 ) -> tuple[list[_Layout], dict[str, str]]:
-    """What `recognise` makes of each table in the sources, and the SHA-256 of each file that holds one."""
+    """What `recognise` makes of each table in the sources, and the SHA-256 of each file that holds one.
+
+    Where JSON has rows within rows, `innermost` tries the inner ones first.
+    """
     budget = Budget()
     layouts: list[_Layout] = []
     hashes: dict[str, str] = {}
@@ -38,7 +45,12 @@ def open_sources(
         for path in files_of(source):
             content, known = load(path, budget), len(layouts)
             for name, inner in unpack(str(path), content, budget):
-                layouts += _recognised(name, inner, hints, budget, recognise, refusals)
+                try:
+                    tables = _tables(name, inner, hints, budget, innermost)
+                except UnrecognisedError as refusal:
+                    refusals.append(refusal)
+                else:
+                    layouts += _recognised(tables, recognise, refusals)
             if len(layouts) > known:
                 hashes[str(path) if path.name in hashes else path.name] = hashlib.sha256(content).hexdigest()
         if len(layouts) == before:
@@ -51,40 +63,40 @@ def open_sources(
 
 
 def _recognised(
-    name: str,
-    content: bytes,
-    hints: Hints,
-    budget: Budget,
+    tables: Sequence[Iterable[Grid | Sheet]],
     recognise: Callable[[Grid | Sheet], _Layout],
     refusals: list[UnrecognisedError],
 ) -> Iterator[_Layout]:
-    try:
-        tables = _tables(name, content, hints, budget)
-    except UnrecognisedError as refusal:
-        refusals.append(refusal)
-        return
-    for table in tables:
-        try:
-            yield recognise(table)
-        except UnrecognisedError as refusal:
-            refusals.append(refusal)
+    for candidates in tables:
+        failures = []
+        for table in candidates:
+            try:
+                yield recognise(table)
+                break
+            except UnrecognisedError as refusal:
+                failures.append(refusal)
+        else:
+            refusals.append(failures[0])
 
 
-def _tables(name: str, content: bytes, hints: Hints, budget: Budget) -> Sequence[Grid | Sheet]:
+def _tables(
+    name: str, content: bytes, hints: Hints, budget: Budget, innermost: bool
+) -> Sequence[Iterable[Grid | Sheet]]:
+    """For each table in a file, the candidates, of which the first that is recognised is taken."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from evgym.data.reader.workbooks import read_workbook
 
-        return read_workbook(name, content, budget)
+        return [[grid] for grid in read_workbook(name, content, budget)]
     if content.startswith(b"PAR1"):
-        return [read_parquet(name, content, budget)]
+        return [[read_parquet(name, content, budget)]]
     content = to_utf8(name, content, hints.encoding)
     if re.match(rb'\s*(\{|\[\s*[\[\]{"]|\[\s*$)', content):
-        return [read_json(name, content)]
+        return [read_json(name, content, innermost)]
     if re.match(rb"\s*<[?!\w]", content):
         from evgym.data.reader.workbooks import read_markup
 
-        return [read_markup(name, content)]
-    return [read_delimited(name, content)]
+        return [[read_markup(name, content)]]
+    return [[read_delimited(name, content)]]
 
 
 def _digest(sheet: Sheet) -> str:
@@ -100,9 +112,10 @@ def mapped_columns(sheet: Sheet, hints: Hints) -> dict[str, int]:
     return {name: column for name, column in found.items() if column is not None}
 
 
-def require_mapped_columns(sheets: Sequence[Sheet], hints: Hints) -> None:
+def require_mapped_columns(sheets: Sequence[Sheet], hints: Hints, found: Container[str] = ()) -> None:
+    """`found` are names that the sheets answer otherwise than by a header."""
     for name, header in hints.columns:
-        if all(sheet.named(header) is None for sheet in sheets):
+        if name not in found and all(sheet.named(header) is None for sheet in sheets):
             raise InputError(
                 f"No column is headed {quoted(header)}; {sheets[0].name} has {sheets[0].header_list()}. "
                 f"Correct {column_setting(name)}."

@@ -1,7 +1,6 @@
-"""Sources whose columns are already named: DataFrames, parquet and JSON."""
+"""Sources whose columns are already named: DataFrames and parquet."""
 
 import io
-import json
 from typing import Any
 
 import numpy as np
@@ -78,64 +77,3 @@ def read_parquet(name: str, content: bytes, budget: Budget) -> Sheet:
         return frame_sheet(name, file.read().to_pandas())
     except (pa.ArrowException, OSError):
         raise damaged(name) from None
-
-
-def read_json(name: str, content: bytes) -> Sheet:
-    try:
-        try:
-            document = json.loads(content)
-        except json.JSONDecodeError as error:
-            if not error.msg.startswith("Extra data"):
-                raise
-            document = [json.loads(line) for line in content.splitlines() if line.strip()]
-        frame, title = _largest_table(document)
-    except json.JSONDecodeError as error:
-        raise damaged(name, f"its JSON breaks off or goes wrong on line {error.lineno}") from None
-    except (RecursionError, ValueError):
-        raise damaged(name, "its JSON is not laid out as a table") from None
-    return frame_sheet(name, frame, title)
-
-
-def _largest_table(value: Any) -> tuple[Any, str]:
-    """The longest table anywhere in a JSON document, and the single values that stand around it."""
-    if isinstance(value, list):
-        if value and all(isinstance(row, dict) for row in value):
-            return pd.DataFrame([_flat(row) for row in value], dtype=object), ""
-        if value and all(isinstance(row, list) for row in value):
-            return pd.DataFrame(value[1:], columns=value[0], dtype=object), ""
-    if not isinstance(value, dict):
-        return pd.DataFrame(), ""
-    names, rows = value.get("fields") or value.get("columns"), value.get("data")
-    if isinstance(names, list) and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
-        names = [name.get("name") if isinstance(name, dict) else name for name in names]
-        return pd.DataFrame(rows, value.get("index"), names, dtype=object), ""
-    if value and all(
-        isinstance(part, dict) and all(map(_is_single, part.values())) for part in value.values()
-    ):
-        by_row = next(iter(value))[:1].isdigit()
-        return pd.DataFrame.from_dict(value, orient="index" if by_row else "columns", dtype=object), ""
-    lists = {
-        key: part for key, part in value.items() if isinstance(part, list) and all(map(_is_single, part))
-    }
-    tables = [_largest_table(part) for part in value.values()]
-    if len(lists) > 1 and len({len(part) for part in lists.values()}) == 1:
-        tables.append((pd.DataFrame(lists, dtype=object), ""))
-    # Among equals the first wins, and a publisher's own list of rows beats its summaries.
-    own = [key for key in ("multiAreaEntries", "values", "_items", "items") if key in value]
-    tables = [_largest_table(value[own[0]])] if own else tables
-    frame, title = max(tables, key=lambda table: len(table[0]), default=(pd.DataFrame(), ""))
-    return frame, " ".join([*(f"{key} {part}" for key, part in value.items() if _is_single(part)), title])
-
-
-def _is_single(value: Any) -> bool:
-    return not isinstance(value, dict | list)
-
-
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
-    for key, value in record.items():
-        if isinstance(value, dict):
-            flat.update({f"{key} {inner}": part for inner, part in _flat(value).items()})
-        elif not isinstance(value, list):
-            flat[key] = value
-    return flat

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,8 @@ from evgym.data.reader.hints import UnrecognisedError, listing, quoted
 
 if TYPE_CHECKING:
     from evgym.arrays import Bools, Ints
+
+LONGEST_FOOTER = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Sheet:
     """Rows with more cells than the header has, whose cells may therefore lie in the wrong columns."""
     title: str = ""
     """Whatever stands above the header."""
+    footer: str = ""
+    """The words below the last row of data."""
     point_is_decimal: bool = True
     zone: tzinfo | None = None
     """The zone of a typed time column."""
@@ -39,6 +44,10 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def notes(self) -> str:
+        return f"{self.title[:1000]} {self.footer[:1000]}"
 
     def find_all(self, pattern: str) -> list[int]:
         return [index for index, header in enumerate(self.headers) if header.matches(pattern)]
@@ -76,6 +85,9 @@ class Sheet:
         mask = pa.array(rows)
         columns = [column.filter(mask) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows], overlong=self.overlong[rows])
+
+    def with_column(self, header: str, cells: pa.Array) -> Sheet:
+        return replace(self, headers=[*self.headers, parse_header(header)], columns=[*self.columns, cells])
 
     def place(self, row: int | np.integer) -> str:
         return f"{self.name}, {self.row_word} {self.lines[row]}"
@@ -123,16 +135,37 @@ def find_header(grid: Grid, is_known: Callable[[Header], bool]) -> Sheet:
     columns = [column[body:] for column in grid.columns]
     used = [filled(column) for column in columns]
     repeat = np.logical_and.reduce([flags(pc.equal(columns[i], head[top][i])) for i in range(min(width, 3))])
+    # The header may end in columns without a name.
+    room = max(width, grid.widths[top]) if top < len(grid.widths) else len(columns)
+    overlong = np.logical_or.reduce([np.zeros(len(repeat), bool), *used[room:]])
+    if room > width and grid.point_is_decimal and _holds_amounts(parse_header(names[width - 1]), is_known):
+        overlong |= _split_numbers(*columns[width - 1 : width + 1])
     sheet = Sheet(
         name=grid.name,
         headers=[parse_header(name) for name in names[:width]],
         columns=columns[:width],
         lines=grid.lines[body:],
-        overlong=np.logical_or.reduce([np.zeros(len(repeat), bool), *used[width:]]),
+        overlong=overlong,
         title=" ".join(cell for row in head[:top] for cell in row if cell),
+        footer=footer_of(columns),
         point_is_decimal=grid.point_is_decimal,
     )
-    return sheet.take(np.logical_or.reduce(used) & ~repeat)
+    return sheet.take(np.logical_or.reduce(used[:width]) & ~repeat | overlong)
+
+
+def footer_of(columns: list[pa.Array]) -> str:
+    last = list(zip(*(column[-LONGEST_FOOTER:].to_pylist() for column in columns[:30]), strict=True))
+    below = takewhile(lambda row: not _is_data(row), reversed(last))
+    return " ".join(cell for row in reversed(list(below)) for cell in row if cell)
+
+
+def _holds_amounts(header: Header, is_known: Callable[[Header], bool]) -> bool:
+    return bool(header.measure or header.money) or is_known(header)
+
+
+def _split_numbers(whole: pa.Array, fraction: pa.Array) -> Bools:
+    """Rows in which a decimal comma may have parted a number in two."""
+    return flags(pc.match_substring_regex(whole, r"^-?\d+$")) & flags(pc.utf8_is_digit(fraction))
 
 
 def _stacked(upper: tuple[str, ...], lower: tuple[str, ...]) -> list[str]:

@@ -32,13 +32,17 @@ _ZONE = (
 )
 WHOLE_FLOAT = r"^(\d+)[.,]0$"
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
+# As in "Hour 1", "kl. 13" and "from 00:00".
+_BEFORE_TIME = r"(?:(?:hours?|hr|stunde|hora|heure|ora|uur|kl|from|between|von|de|desde|das|dalle|van|fra|från|od)\.? ?)?"
+HOUR_OF_SPAN = r"\d\d?(?:[:.h]\d\d){0,2} ?(?:[ap]\.?m\.?|h|uhr)?"
+UNTIL = " (?:to|until|till?|through|and|bis|a|à|às|hasta|alle|tot|do) "
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        *(rf"{_WEEKDAY}{date}(?:(?:[t_]|,? |, ?| at ){_TIME}{_ZONE})?" for date in _DATES),
+        *(rf"{_WEEKDAY}{date}(?:(?:[t_]|,? |, ?| (?:at|um|à|kl\.?) ){_TIME}{_ZONE})?" for date in _DATES),
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ ]{_TIME}{_ZONE})?",
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)[t_ ]?(?P<hour>00)(?P<minute>00)(?P<seconds>00)?{_ZONE}",
-        _TIME + _ZONE,
+        _BEFORE_TIME + _TIME + _ZONE,
         r"(?P<epoch>0{9,10})(?:\.(?P<fraction>0+))?",
         r"(?P<epoch>0{10})(?P<fraction>000|0{6}|0{9})",
         r"(?P<serial>00000)(?:[.,](?P<day_part>0{1,12})0*)?",
@@ -74,7 +78,7 @@ def _parts(cell: str) -> set[str]:
 
 def is_date(cell: str) -> bool:
     """A date with or without a time, or a span of two. A bare number is not taken for one."""
-    return not cell.isdigit() and "year" in _parts(re.split(r"\s[-–]\s|–| to ", cell)[0])
+    return not cell.isdigit() and "year" in _parts(re.split(rf"(?i)\s[-–]\s|–|{UNTIL}(?=\d)", cell)[0])
 
 
 def is_date_or_count(cell: str) -> bool:
@@ -84,5 +88,5 @@ def is_date_or_count(cell: str) -> bool:
 
 def is_time_of_day(cell: str) -> bool:
     """A time or an hour's number without a date, or a span of two."""
-    parts = _parts(re.split(r"\s?[-–]\s?", cell)[0])
+    parts = _parts(re.split(rf"(?i)\s?[-–]\s?|{UNTIL}(?=\d)", cell)[0])
     return "hour" in parts and "year" not in parts

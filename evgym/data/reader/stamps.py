@@ -15,8 +15,8 @@ from evgym.data.reader.clocks import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 from evgym.data.reader.hints import Hints, setting
 from evgym.data.reader.shapes import Shapes
 from evgym.data.reader.sheet import Sheet
-from evgym.data.reader.spellings import WHOLE_FLOAT, month_number, spelling
-from evgym.errors import InputError
+from evgym.data.reader.spellings import HOUR_OF_SPAN, UNTIL, WHOLE_FLOAT, month_number, spelling
+from evgym.errors import InputError, notice
 
 if TYPE_CHECKING:
     from evgym.arrays import Bools, Ints
@@ -27,6 +27,7 @@ _MONTH_STARTS = (
     np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").astype(int)
 )
 _SPREADSHEET_DAY_OF_1970 = 25_569
+_HOURS_WITH_DASH = re.compile(rf"(?i)([^\W\d]+\.? ?)?{HOUR_OF_SPAN}- ?{HOUR_OF_SPAN}")
 
 
 class DateOrderError(InputError):
@@ -59,8 +60,12 @@ class Stamps:
 class _Parser:
     """Fills in stamps shape by shape, leaving the dates whose order is open to the end."""
 
-    def __init__(self, cells: pa.Array) -> None:
+    def __init__(self, cells: pa.Array, day_before_month: bool = False) -> None:
         count = len(cells)
+        self.day_before_month = day_before_month
+        """In dates that begin with the year."""
+        self.late_months: set[int] = set()
+        self.has_short_years = False
         self.stamps = Stamps(*np.zeros((3, count), np.int64), *np.zeros((4, count), bool))
         self.open_parts = np.zeros((3, count), np.int16)
         self.open_kinds: set[tuple[str, int]] = set()
@@ -110,8 +115,17 @@ class _Parser:
             self.open_kinds.add((parts["separator"], len(parts["year"])))
         elif "year" in parts:
             month = np.full(len(starts), month_number(parts["name"])) if "name" in parts else number("month")
-            year = number("year") + (2000 if len(parts["year"]) == 2 else 0)
-            stamps.day[rows], stamps.has_date[rows] = _midnights(year, month, number("day") * sound)
+            year, day = number("year"), number("day")
+            if "name" not in parts and self.day_before_month:
+                month, day = day, month
+            self.late_months.update(month[month > 12].tolist())
+            if len(parts["year"]) == 2:
+                year += 2000
+            elif year.min() < 100:
+                short = (year > 1) & (year < 100)  # The year 0001 is a placeholder.
+                year += 2000 * short
+                self.has_short_years |= bool(short.any())
+            stamps.day[rows], stamps.has_date[rows] = _midnights(year, month, day * sound)
 
     def _set_instants(self, rows: Ints | slice, wall: Ints) -> None:
         stamps, days = self.stamps, wall // DAY_MS
@@ -139,6 +153,13 @@ def read_stamps(
     if any("  " in cell for cell in sample):
         cells = pc.replace_substring_regex(cells, " +", " ")
     parser = _Parser(cells)
+    if len(parser.late_months) > 1:
+        other = _Parser(cells, day_before_month=True)
+        if other.stamps.has_date.any() and (other.stamps.has_date >= parser.stamps.has_date).all():
+            notice(f"The dates in {sheet.name} have months above 12, so they are read as year, day, month.")
+            parser = other
+    if parser.has_short_years:
+        notice(f"In {sheet.name}, a year such as 0015 is read as 2015.")
     if parser.open_kinds:
         _settle_order(parser, sheet, column, hints, usual_order)
         _refuse_half_converted(parser, sheet, column)
@@ -231,6 +252,11 @@ def _another_is_consecutive(readings: dict[str, tuple[Ints, Bools]], usual_order
     return bool(runs) and usual_order not in runs
 
 
+def may_lack_am_and_pm(times: Ints) -> bool:
+    """Whether all these times of day lie from 01:00 to 12:59."""
+    return bool(len(times) and times.min() >= HOUR_MS and times.max() < 13 * HOUR_MS)
+
+
 def with_time_of_day(dates: Stamps, times: Stamps) -> Stamps:
     """Dates from one column with times from another."""
     return replace(
@@ -243,8 +269,10 @@ def split_spans(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
     sample = cells[:200].to_pylist()
     if any(re.search(r"\d.*(\s[-–]\s|–| to )\d", cell) for cell in sample):
         between = r"[\s\pZ][-–][\s\pZ]|–| to "
-    elif any(re.fullmatch(r"\d\d?(:\d\d)?-\d\d?(:\d\d)?", cell) for cell in sample) or _ends_move_on(sample):
-        between = "-"
+    elif any(re.search(rf"(?i)(^|[ T]){HOUR_OF_SPAN}{UNTIL}\d", cell) for cell in sample):
+        between = f"(?i:{UNTIL})"
+    elif any(map(_HOURS_WITH_DASH.fullmatch, sample)) or _ends_move_on(sample):
+        between = " ?- ?"
     else:
         return cells, None
     parts = pc.extract_regex(cells, rf"^(?P<start>.*\S)(?:{between})(?P<end>\d.*)$")

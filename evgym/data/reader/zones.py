@@ -72,7 +72,7 @@ def written_zone(stamps: Stamps, sheet: Sheet, column: int, publisher: str, hint
     bare = stamps.has_date & ~stamps.has_offset
     if not bare.any():
         return None
-    name = sheet.headers[column].zone or publisher or _title_zone(sheet.title)
+    name = sheet.headers[column].zone or publisher or _noted_zone(sheet.notes)
     zone = find_zone(name) if name else stamps.zone or hints.zone
     if zone is None:
         raise InputError(
@@ -84,9 +84,9 @@ def written_zone(stamps: Stamps, sheet: Sheet, column: int, publisher: str, hint
     return zone
 
 
-def _title_zone(title: str) -> str:
+def _noted_zone(notes: str) -> str:
     """As in "All times are in UTC". A zone elsewhere in a title may be that of the export's own time."""
-    found = _ZONE_IN_TITLE.search(title[:1000])
+    found = _ZONE_IN_TITLE.search(notes)
     return parse_header(found[1]).zone if found else ""
 
 

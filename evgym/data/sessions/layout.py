@@ -8,7 +8,7 @@ from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, listing, quoted
 from evgym.data.reader.opening import mapped_columns
 from evgym.data.reader.sheet import Sheet, find_header
-from evgym.data.reader.spellings import is_date_or_count, is_time_of_day
+from evgym.data.reader.spellings import is_date, is_date_or_count, is_time_of_day
 from evgym.data.sessions import formats
 from evgym.errors import InputError, notice
 
@@ -26,7 +26,8 @@ class Layout:
     sheet: Sheet
     format: formats.SessionFormat
     arrival: Moment
-    departure: Moment
+    departure: Moment | int
+    """Or the column of each stay's duration."""
     energy: int
     max_power: int | None
     battery: int | None
@@ -40,8 +41,8 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
         else find_header(table, lambda header: header.matches(formats.KNOWN) or squash(header.text) in given)
     )
     mapped = mapped_columns(sheet, hints)
-    arrival = _moment(sheet, mapped, "arrival", formats.ARRIVAL, formats.ARRIVAL_ZONE)
-    departure = _moment(sheet, mapped, "departure", formats.DEPARTURE, formats.DEPARTURE_ZONE)
+    arrival = _arrival(sheet, mapped)
+    departure = _departure(sheet, mapped, arrival)
     fitting = (f for f in formats.FORMATS if all(sheet.find(mark) is not None for mark in f.marks))
     powers = [
         c
@@ -67,7 +68,45 @@ def _missing(sheet: Sheet, what: str, name: str) -> UnrecognisedError:
     )
 
 
-def _moment(sheet: Sheet, mapped: dict[str, int], name: str, patterns: tuple[str, ...], zone: str) -> Moment:
+def _arrival(sheet: Sheet, mapped: dict[str, int]) -> Moment:
+    for patterns in (formats.ARRIVAL, formats.OPENED, (formats.WHEN,)):
+        if moment := _moment(sheet, mapped, "arrival", patterns, formats.ARRIVAL_ZONE):
+            if patterns is not formats.ARRIVAL and moment.date is not None:
+                notice(f"The column {quoted(sheet.headers[moment.date].text)} is read as the arrival.")
+            return moment
+    return _by_name(sheet, "arrival", formats.ARRIVAL, formats.ARRIVAL_ZONE)
+
+
+def _departure(sheet: Sheet, mapped: dict[str, int], arrival: Moment) -> Moment | int:
+    if "duration" in mapped:
+        return mapped["duration"]
+    durations = [
+        column
+        for pattern in formats.DURATION
+        for column in sheet.find_all(pattern)
+        if column not in (arrival.date, arrival.time_of_day) and not sheet.looks_like(column, is_date)
+    ]
+    if mapped.get("departure") in durations and "departure_date" not in mapped:
+        return mapped["departure"]
+    for patterns in (formats.DEPARTURE, formats.CLOSED):
+        if moment := _moment(sheet, mapped, "departure", patterns, formats.DEPARTURE_ZONE):
+            return moment
+    return (
+        durations[0] if durations else _by_name(sheet, "departure", formats.DEPARTURE, formats.DEPARTURE_ZONE)
+    )
+
+
+def _by_name(sheet: Sheet, name: str, patterns: tuple[str, ...], zone: str) -> Moment:
+    """A column with the right name is read whatever it holds, so that its rows are counted by their fault."""
+    named = [c for pattern in patterns for c in sheet.find_all(pattern) if not sheet.headers[c].measure]
+    if not named:
+        raise _missing(sheet, name, name)
+    return Moment(named[0], None, sheet.find(zone, formats.ZONE))
+
+
+def _moment(
+    sheet: Sheet, mapped: dict[str, int], name: str, patterns: tuple[str, ...], zone: str
+) -> Moment | None:
     def is_time(column: int) -> bool:
         return sheet.looks_like(column, lambda cell: not cell.isdigit() and is_time_of_day(cell))
 
@@ -80,7 +119,7 @@ def _moment(sheet: Sheet, mapped: dict[str, int], name: str, patterns: tuple[str
     # "Connected time" is a duration in some logs, so a time of day must share its name with the date.
     kin = next((p for p in patterns if dates and sheet.headers[dates[0]].matches(p)), None)
     times = [
-        c for c in (sheet.find_all(kin) if kin else [*sheet.find_all(patterns[1]), *named]) if is_time(c)
+        c for c in (sheet.find_all(kin) if kin else [*sheet.find_all(patterns[-1]), *named]) if is_time(c)
     ]
     if name in mapped:
         (times if f"{name}_date" in mapped or is_time(mapped[name]) else dates).insert(0, mapped[name])
@@ -91,10 +130,7 @@ def _moment(sheet: Sheet, mapped: dict[str, int], name: str, patterns: tuple[str
         if not dates:
             raise _missing(sheet, "date of arrival", "arrival_date")
     if not dates and not times:
-        # A column with the right name is read all the same, so that its rows are counted by their fault.
-        dates = named
-    if not dates and not times:
-        raise _missing(sheet, name, name)
+        return None
     return Moment(next(iter(dates), None), next(iter(times), None), sheet.find(zone, formats.ZONE))
 
 

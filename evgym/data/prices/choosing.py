@@ -1,0 +1,138 @@
+"""One series for each product, once the location is chosen, with notices of what is taken and what is not."""
+
+from dataclasses import replace
+
+import pyarrow.compute as pc
+
+from evgym.data.prices import names
+from evgym.data.prices.formats import TABLE
+from evgym.data.prices.layout import Layout, no_price
+from evgym.data.prices.products import SERVICES
+from evgym.data.prices.quotes import Quote
+from evgym.data.reader.hints import column_setting, listing, quoted
+from evgym.errors import InputError, notice
+
+_ORDER = ("", *SERVICES, "reserve")
+_REGULATION = ("reg_up", "reg_down", names.BOTH_DIRECTIONS)
+
+
+def paired_volumes(layouts: list[Layout]) -> list[Layout]:
+    """Energy called and capacity held are of use only together, though they may come in different files."""
+    products = {quote.product for layout in layouts for quote in layout.quotes}
+    pairs = {
+        (called, held)
+        for called, helds in names.HELD_FOR.items()
+        for held in helds
+        if {called, held} <= products
+    }
+    paired = {product for pair in pairs for product in pair}
+    kept = []
+    for layout in layouts:
+        lone = [q for q in layout.quotes if q.product.endswith(names.VOLUMES) and q.product not in paired]
+        for quote in lone:
+            if quote.product.endswith(names.CALLED):
+                notice(
+                    f"{quote.describe(layout.sheet)} gives no called share without the capacity that was held."
+                )
+        if len(lone) < len(layout.quotes):
+            kept.append(_without(layout, lone))
+        elif len(layouts) > 1:
+            notice(f"Passed over: {layout.sheet.name} holds volumes and no price.")
+    if not kept:
+        raise no_price(layouts[0].sheet, layouts[0].spare, is_reserve=True)
+    return kept
+
+
+def _without(layout: Layout, quotes: list[Quote]) -> Layout:
+    return replace(layout, quotes=[q for q in layout.quotes if q not in quotes], spare=layout.spare + quotes)
+
+
+def choose_quotes(layout: Layout) -> Layout:
+    sheet = layout.sheet
+
+    def has_rows(quote: Quote) -> bool:
+        return quote.where is None or bool(sheet.rows_with(quote.where[0], list(quote.where[1])).any())
+
+    spare = list(filter(has_rows, layout.spare))
+    if len(sheet) and not any(map(has_rows, layout.quotes)):
+        raise no_price(sheet, spare, is_reserve=True)
+    layout = replace(layout, quotes=list(filter(has_rows, layout.quotes)), spare=spare)
+    layout = _without(layout, _outranked(layout.quotes))
+    chosen: dict[str, Quote] = {}
+    for quote in layout.quotes:
+        first = chosen.setdefault(quote.product, quote)
+        if first.where == quote.where and not _agree(layout, first, quote):
+            headers = listing(
+                [sheet.headers[q.column].text for q in layout.quotes if q.product == quote.product]
+            )
+            if quote.product.endswith(names.VOLUMES):
+                raise InputError(
+                    f"{sheet.name} has several volumes of one reserve: {headers}. Remove all but one."
+                )
+            raise InputError(
+                f"{sheet.name} has several columns for {quote.product}: {headers}. "
+                f"Choose one with {column_setting(quote.product)}."
+            )
+    quotes = [q for q in layout.quotes if q is chosen[q.product] or q.where != chosen[q.product].where]
+    layout = replace(layout, quotes=quotes)
+    _tell(layout)
+    return layout
+
+
+def _agree(layout: Layout, first: Quote, second: Quote) -> bool:
+    """As the buy and the sell price do, where imbalances have a single price."""
+    columns = layout.sheet.columns
+    return (
+        first is second
+        or pc.all(pc.equal(columns[first.column], columns[second.column])).as_py() is not False
+    )
+
+
+def _outranked(quotes: list[Quote]) -> list[Quote]:
+    """Regulation comes from one service: both directions, and the volumes that go with its prices."""
+
+    def merit(quote: Quote) -> tuple[int, ...]:
+        return (0 if quote.rank[:1] == (-2,) else 1 + _ORDER.index(quote.service), *quote.rank)
+
+    prices = [quote for quote in quotes if quote.product in _REGULATION]
+    lead = min(prices, key=lambda q: (merit(q)[0], q.product == names.BOTH_DIRECTIONS), default=None)
+
+    def fits(quote: Quote) -> bool:
+        if lead is None or not quote.product.startswith(_REGULATION) or quote.product == names.SIGNAL:
+            return True
+        if quote.product in _REGULATION and (quote.product == names.BOTH_DIRECTIONS) != (
+            lead.product == names.BOTH_DIRECTIONS
+        ):
+            return False
+        services = {quote.service, lead.service} - {"", "reserve"}
+        return len(services) < 2 or merit(quote)[0] == 0
+
+    fitting = list(filter(fits, quotes))
+    best = {quote.product: merit(quote) for quote in sorted(fitting, key=merit, reverse=True)}
+    return [quote for quote in quotes if quote not in fitting or merit(quote) != best[quote.product]]
+
+
+def _tell(layout: Layout) -> None:
+    sheet = layout.sheet
+    for quote in layout.quotes:
+        if quote.is_assumed:
+            notice(
+                f"Nothing says which market {quote.describe(sheet)} is from, so it is read as energy_da. "
+                f"For another, name it, as in {column_setting('energy_rt')}."
+            )
+        elif quote.is_inferred and not quote.product.endswith(names.VOLUMES):
+            notice(f"The column {quote.describe(sheet)} is read as {quote.product}.")
+    read = {quote.column for quote in layout.quotes}
+    labels = [cell for q in layout.spare if q.where and q.column in read and q.product for cell in q.where[1]]
+    if labels and not layout.format.product_rows:
+        notice(
+            f"The rows for {listing(sorted(set(labels)), 8)} are not read. To read one of these products, name it, "
+            f"as in --column reg_up={quoted(labels[0].split(' / ')[0])}."
+        )
+    columns = sorted({quote.column for quote in layout.spare} - read)
+    unread = [sheet.headers[column].text for column in columns if sheet.headers[column].text]
+    if unread and layout.format is TABLE:
+        notice(
+            f"These columns are not read as prices: {listing(unread, 8)}. "
+            f"To read one, name it, as in {column_setting('reg_up')}."
+        )

@@ -1,0 +1,84 @@
+"""Columns that say what each row holds: its product and direction, or that it is a forecast."""
+
+import re
+
+import pyarrow.compute as pc
+
+from evgym.data.prices import names
+from evgym.data.prices.products import SERVICES
+from evgym.data.prices.vocabulary import wording
+from evgym.data.reader.grids import DATE_LIKE, NUMBER_LIKE
+from evgym.data.reader.headers import squash
+from evgym.data.reader.hints import quoted
+from evgym.data.reader.sheet import Sheet
+from evgym.errors import notice
+
+BETWEEN = " / "
+_MOST_LABELS = 200
+_FORECAST = re.compile(
+    r"(price|is)?(forecast(ed|s)?|fcst|predict(ed|ion)|pre?dispatch|prognos\w*|previs[it]\w*|prevu|projected|voorspelling)"
+    r"(interval|price|value)?"
+)
+
+
+def _texts(sheet: Sheet) -> list[int]:
+    def is_text(cell: str) -> bool:
+        return (
+            any(map(str.isalpha, cell)) and not NUMBER_LIKE.fullmatch(cell) and not DATE_LIKE.fullmatch(cell)
+        )
+
+    return [
+        c for c in range(min(len(sheet.headers), 60)) if sheet.looks_like(c, is_text) or not sheet.sample(c)
+    ]
+
+
+def without_forecasts(sheet: Sheet) -> Sheet:
+    flags = sheet.find_all(_FORECAST.pattern + "(flag)?")
+    for column in {*_texts(sheet), *flags}:
+        cells = pc.unique(sheet.columns[column])
+        if len(cells) > _MOST_LABELS:
+            continue
+        keys = {cell: squash(cell) for cell in cells.to_pylist()}
+        if column in flags and set(keys.values()) <= {*names.YES, "n", "no", "false", "0", ""}:
+            marks = [cell for cell, key in keys.items() if key in names.YES]
+        else:
+            short = ("pd", "f") if sheet.headers[column].matches("(period|data|value)type|status") else ()
+            short = short if {"trade", "a", "actual"} & set(keys.values()) else ()
+            marks = [cell for cell, key in keys.items() if _FORECAST.fullmatch(key) or key in short]
+        if not marks:
+            continue
+        rows = sheet.rows_with(column, marks)
+        where = f"{quoted(marks[0])} under {quoted(sheet.headers[column].text)} in {sheet.name}"
+        if rows.all():
+            notice(f"Every row has {where}, so these prices are forecasts.")
+        else:
+            notice(f"Rows with {where} are forecasts, and are left out ({int(rows.sum()):,}).")
+            sheet = sheet.take(~rows)
+    return sheet
+
+
+def names_products(sheet: Sheet, column: int) -> bool:
+    """Whether most of a column's cells name a reserve or a direction, whatever its header."""
+    cells = pc.unique(sheet.columns[column][:10_000])[:_MOST_LABELS].to_pylist()
+    said = [wording(cell) for cell in cells if cell]
+    telling = [one for one in said if one.tags & {*SERVICES, "up", "down", "imbalance"} and not one.rest]
+    return 2 * len(telling) > len(said)
+
+
+def with_labels(sheet: Sheet, free: list[int]) -> tuple[Sheet, int | None]:
+    """The sheet with a last column that joins each row's labels, and that column; or None without labels."""
+    columns = [
+        column
+        for column in _texts(sheet)
+        if column in free and (sheet.headers[column].matches(names.LABEL) or names_products(sheet, column))
+    ]
+    cells = {column: pc.unique(sheet.columns[column]) for column in columns}
+    telling = [
+        sheet.columns[column]
+        for column, distinct in cells.items()
+        if len(distinct) <= _MOST_LABELS
+        and any(wording(cell).tags or squash(cell) in names.ROW_PRODUCTS for cell in distinct.to_pylist())
+    ]
+    if not telling:
+        return sheet, None
+    return sheet.with_column("", pc.binary_join_element_wise(*telling, BETWEEN)), len(sheet.headers)
