@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import joblib
 from numpy.typing import ArrayLike
 
-from evgym.arrays import Floats, Floats32
+from evgym.arrays import Floats, Floats32, Ints
 from evgym.baselines.base import Baseline, Options
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.world import WorldSettings
@@ -66,6 +66,13 @@ class Observed:
     step: int
     observations: Floats32
     """[episode, entry]"""
+    clock: Ints | None
+    """[episode, hour] on the local clock, where episodes have dates."""
+
+
+def clock_of(simulation: Simulation, members: Ints) -> Ints | None:
+    history = simulation.history
+    return None if history is None else history.clock(simulation.day[members])
 
 
 class FeedbackRule(Fitted):
@@ -81,9 +88,9 @@ class FeedbackRule(Fitted):
 
     @classmethod
     def profits(cls, options: Any, training: Simulation) -> Floats:
-        settings = training.settings
+        settings, hours = training.settings, clock_of(training, training.everyone)
         return play_out(
-            training, lambda step: cls.actions(options, Observed(settings, step, training.observe()))
+            training, lambda step: cls.actions(options, Observed(settings, step, training.observe(), hours))
         )
 
 

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 
 from evgym.arrays import Floats32
 from evgym.baselines.base import Baseline, Options
-from evgym.baselines.fitting import FeedbackRule, Observed, parameters_of
+from evgym.baselines.fitting import FeedbackRule, Observed, clock_of, parameters_of
 from evgym.baselines.plan import Plan
 from evgym.envs.simulation import Simulation
 from evgym.errors import InputError, unknown
@@ -70,7 +70,8 @@ class Seat:
     def _known(self) -> Any:
         simulation, member = self.simulation, self.member
         if issubclass(self._class, FeedbackRule):
-            return Observed(simulation.settings, int(simulation.clock[member]), simulation.observed(member))
+            step, hours = int(simulation.clock[member]), clock_of(simulation, np.array([member]))
+            return Observed(simulation.settings, step, simulation.observed(member), hours)
         return simulation.known(member)
 
     def act(self) -> Floats32:

@@ -1,12 +1,19 @@
-"""The options of V2G's optimisers."""
+"""The options of V2G's baselines."""
 
-from pydantic import PositiveFloat, PositiveInt
+from typing import Annotated
 
-from evgym.baselines.base import RiskOptions, ScenarioOptions, SolverOptions
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from evgym.baselines.base import Options, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.settings import Share
 
 # Of the expected fleet, which is one scenario and so can afford more.
 EXPECTED_COHORTS = 20
+
+
+class TimerOptions(Options):
+    hour: Annotated[int, Field(ge=0, le=23)] | None = None
+    """The hour on the local clock from which it charges. Without one, the best on the training days."""
 
 
 class ForecastOptions(ScenarioOptions):
@@ -17,7 +24,7 @@ class ForecastOptions(ScenarioOptions):
 
 
 class TwoStageOptions(ForecastOptions):
-    scenarios: PositiveInt = 10
+    scenarios: ScenarioCount = 10
     """Past days' prices, each with a fleet and calls. Each meets the real-time spreads of up to 28 days."""
     cohorts: PositiveInt = 12
     """Groups of like vehicles in each fleet."""

@@ -147,9 +147,9 @@ class History:
         days.flags.writeable = False
         return days
 
-    def clock(self, day: int) -> Ints:
+    def clock(self, day: int | Ints) -> Ints:
         """The local hour, from 0 to 23, of each of the day's hours."""
-        rows = slice(self.starts[day], self.starts[day] + self.hours)
+        rows = self.starts[day, None] + np.arange(self.hours)
         return (self.time[rows] + self.offset[rows]) // HOUR % 24
 
     def stamps(self, day: int) -> list[str]:
