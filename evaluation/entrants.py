@@ -6,14 +6,14 @@ import os
 import pkgutil
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from evgym.baselines.fitting import parameters_of
+from evgym.baselines.fitting import TooLittleHistoryError, parameters_of
 from evgym.baselines.policy import (
     Policy,
     baselines_of,
@@ -26,9 +26,12 @@ from evgym.envs.simulation import Simulation
 from evgym.envs.single import SingleEnv
 from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice, unknown
+from evgym.registry import Task
 from evgym.training.agent import Agent, load_agent, network_of
 
 Kind = Literal["rule", "optimiser", "oracle", "agent"]
+UNFITTED = "The train split is too short for a fit: give a longer history, or later split_dates."
+"""Why a floor lacks a rule that `enter_unasked` left out."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,23 @@ def enter(policy: Any, simulation: Simulation) -> Entrant:
             f"{policy!r} is not a policy. Give a function of the observation, or something with predict()."
         )
     return Entrant("agent", policy)
+
+
+def enter_unasked(baselines: Iterable[str], simulation: Simulation) -> dict[str, Entrant]:
+    """Baselines that the user did not name. A rule that cannot be fitted is left out, and fails nothing."""
+    entrants = {}
+    for text in baselines:
+        try:
+            entrants[text] = enter(text, simulation)
+        except TooLittleHistoryError as error:
+            notice(f"{text} is left out, and the floor lacks it. {error}")
+    return entrants
+
+
+def missing_rules(task: Task, entrants: Iterable[Entrant]) -> list[str]:
+    """What the floor needs beside these. `rule` serves with any options, but a fitted rule only as fitted."""
+    there = {e.source for e in entrants if e.kind == "rule" and (e.source == "rule" or not e.options)}
+    return [name for name, own in baselines_of(task).items() if own.kind == "rule" and name not in there]
 
 
 def name_of(policy: Any) -> str:

@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from evgym.envs import plotting, rendering
-from evgym.evaluation import summaries, tables
+from evgym.evaluation import gap_plots, summaries, tables
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode, environment
 from evgym.evaluation.page import NARROW, WIDE, Picture, describe, literal, new_figure, page
+from evgym.evaluation.scores import policies_of
+from evgym.evaluation.standings import NOT_SEPARABLE, Standings
 from evgym.registry import find_task
 
 _COLOURS = {"agent": plotting.UP, "optimiser": plotting.DOWN, "oracle": plotting.SPIN, "rule": "0.45"}
@@ -22,27 +24,65 @@ def evaluation_report(
     summary: Mapping[str, Any], settings: Mapping[str, Any], firsts: Mapping[str, tuple[Entrant, Episode]]
 ) -> str:
     """`firsts` holds each policy's first episode, with its actions."""
-    ranking = summaries.ranking(summary)
+    standings, ranking = Standings(summary), summaries.ranking(summary)
     what = ranking.title.removeprefix(f"{summary['env']}: ")
-    sections: list[tables.Table | Picture] = [
-        replace(ranking, title=what[0].upper() + what[1:]),
-        _distributions(summary),
-        _risk(summary),
-    ]
+    sentence, *rest = ranking.lead
+    sections: list[tables.Table | Picture] = [replace(ranking, title=what[0].upper() + what[1:], lead=rest)]
+    if summary["floor"] is not None and len(standings.policies) > 1:
+        sections.append(_gaps(standings))
+    sections += [summaries.others(summary), _distributions(summary), _risk(summary)]
     sections += [table for table in (summaries.ledger(summary), summaries.plans(summary)) if table.rows]
-    agents = [name for name, p in summaries.ranked(summary) if p["kind"] == "agent"]
-    oracles = [name for name, p in summaries.ranked(summary) if p["kind"] == "oracle"]
-    drawn = [name for name in (*agents[:1], summary["best_optimiser"], *oracles[:1]) if name in firsts]
-    sections += [_day(summary["env"], settings, name, *firsts[name]) for name in drawn or list(firsts)[:1]]
-    facts = describe(summary["settings"]) | {
-        f"SHA-256 of {k}": v for k, v in list(summary["data"].items())[:8]
-    }
+    oracle = standings.scores.top(name for name, p in summary["policies"].items() if p["kind"] == "oracle")
+    drawn = [
+        n for n in (standings.agent, summary["floor"], summary["best_optimiser"], oracle) if n is not None
+    ]
+    sections += [_day(summary["env"], settings, name, *firsts[name]) for name in drawn]
+    facts = {"task": find_task(summary["env"]).summary} | describe(summary["settings"])
+    facts |= {f"SHA-256 of {k}": v for k, v in list(summary["data"].items())[:8]}
+    fitted = {name: p["parameters"] for name, p in standings.policies.items() if p["parameters"]}
+    facts |= describe(
+        {f"parameters of {n}": [f"{k}={v}" for k, v in own.items()] for n, own in fitted.items()}
+    )
     facts["seeds"] = f"{summary['seeds'][0]} to {summary['seeds'][-1]}"
-    return page(summary["env"], sections, facts, f"{find_task(summary['env']).summary}.")
+    return page(summary["env"], sections, facts, sentence)
 
 
 def _money(summary: Mapping[str, Any], what: str) -> str:
     return f"{what}, {summary['currency']}" if summary["currency"] else what
+
+
+def _gaps(standings: Standings) -> Picture:
+    scores, summary = standings.scores, standings.record
+    floor, names = summary["floor"], scores.ranked()
+    lead = 0.0 if scores.best is None else scores.gap(scores.best, floor).value
+
+    def drawn(width: float, longest: int) -> Figure:
+        figure = new_figure(width, 1.5 + 0.32 * len(names))
+        axis = figure.subplots()
+        gap_plots.draw_ends(axis, scores, standings.agents or scores.of_kind("optimiser") or names)
+        for row, name in enumerate(names):
+            gap_plots.draw_gap(axis, row, scores.gap(name, floor), _COLOURS[standings.policies[name]["kind"]])
+        axis.set(ylim=(len(names) - 0.5, -0.5), xlabel=_money(summary, "profit above the floor"))
+        axis.set_yticks(range(len(names)), [literal(name, longest) for name in names])
+        axis.locator_params(axis="x", nbins=round(width))
+        plotting.tidy(axis)
+        if scores.separable:
+            skill = axis.secondary_xaxis("top", (lambda x: 100 * x / lead, lambda x: x * lead / 100))
+            skill.set_xlabel("skill, from an incomplete floor" if summary["floor_lacks"] else "skill")
+            skill.locator_params(nbins=round(width), steps=[1, 2, 5, 10])
+        elif scores.best is not None:
+            axis.set_title(f"{NOT_SEPARABLE}, so no skill", fontsize=10)
+        ends = gap_plots.legend_of_ends(scores.best is not None)
+        figure.legend(
+            handles=ends, loc="outside upper center", ncols=3, frameon=False, fontsize=9, handlelength=1
+        )
+        return figure
+
+    caption = (
+        f"Each policy's paired difference from {floor}, per episode. Lines are 95% intervals, and an arrow marks "
+        "a policy beyond the axis."
+    )
+    return Picture("Against the floor", drawn(WIDE, 32), caption, drawn(NARROW, 16))
 
 
 def _distributions(summary: Mapping[str, Any]) -> Picture:
@@ -77,8 +117,9 @@ def _distributions(summary: Mapping[str, Any]) -> Picture:
 
 def _risk(summary: Mapping[str, Any]) -> Picture:
     policies = list(enumerate(p for _, p in summaries.ranked(summary)))
-    # The rule and the oracle lie far out, and squeeze the others into a spot.
-    close = [(k, p) for k, p in policies if p["kind"] in ("agent", "optimiser")]
+    # The weaker rules and the oracle lie far out, and squeeze the others into a spot.
+    floor = policies_of(summary).get(summary["floor"])
+    close = [(k, p) for k, p in policies if p["kind"] in ("agent", "optimiser") or p is floor]
     views = [policies, close] if 1 < len(close) < len(policies) else [policies]
 
     def drawn(figure: Figure, shape: tuple[int, int], columns: int, longest: int) -> Figure:

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 import evgym
-from evgym.arrays import Floats
 from evgym.envs.simulation import Simulation
 from evgym.evaluation import summaries, tables
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode
-from evgym.evaluation.statistics import interval
+from evgym.evaluation.scores import Scores, policies_of
 from evgym.files import claim_folder, write_atomically, write_json
 from evgym.settings import plain
 from evgym.uncertainty.tail import cvar
@@ -35,15 +34,18 @@ class Results:
         entrants: dict[str, Entrant],
         played: dict[str, list[Episode]],
         shown: list[str],
+        floor_lacks: dict[str, str],
     ) -> None:
-        self._simulation, self._settings = simulation, settings
+        self._simulation, self._settings, self._floor_lacks = simulation, settings, floor_lacks
         self._entrants, self._played, self._shown = entrants, played, shown
 
     def __getitem__(self, policy: str) -> dict[str, Any]:
-        return self._summary["policies"][policy]
+        return policies_of(self._summary)[policy]
 
     def __str__(self) -> str:
-        return tables.as_text(summaries.ranking(self._summary))
+        return "\n\n".join(
+            map(tables.as_text, (summaries.ranking(self._summary), summaries.others(self._summary)))
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as `results.json` holds it. docs/evaluation.md lists the keys."""
@@ -64,67 +66,56 @@ class Results:
             for e in self._played[name]
         ]
         write_atomically(folder / "episodes.csv", tables.as_csv(rows))
-        firsts = {name: (self._entrants[name], self._played[name][0]) for name in self._shown}
+        firsts = {name: (entrant, self._played[name][0]) for name, entrant in self._entrants.items()}
         write_atomically(folder / "report.html", evaluation_report(self._summary, self._settings, firsts))
         return folder / "report.html"
 
     @functools.cached_property
     def _summary(self) -> dict[str, Any]:
-        profits = {name: np.array([e.profit for e in played]) for name, played in self._played.items()}
-        means = {name: float(values.mean()) for name, values in profits.items()}
-        optimisers = [name for name in self._shown if self._entrants[name].kind == "optimiser"]
-        best = max(optimisers, key=means.__getitem__, default=None)
-        first = self._played[self._shown[0]]
-        rule, oracle = (
-            max((means[name] for name, e in self._entrants.items() if e.kind == kind), default=None)
-            for kind in ("rule", "oracle")
-        )
-        scale = {"score": oracle, "gain_captured": None if best is None else means[best]}
+        simulation, first = self._simulation, self._played[self._shown[0]]
+        days = [e.day for e in first]
+        policies: dict[str, dict[str, Any]] = {
+            name: {"kind": entrant.kind, "profits": [e.profit for e in self._played[name]]}
+            for name, entrant in self._entrants.items()
+        }
+        scores = Scores({"policies": policies, "days": days})
+        rule = scores.top(name for name in scores.of_kind("rule") if self._entrants[name].source == "rule")
+        oracle = scores.top(scores.of_kind("oracle"))
+        for name, policy in policies.items():
+            policy |= {
+                "mean": scores.profit(name),
+                "ci95": scores.interval(name),
+                "cvar95": cvar(policy["profits"], 0.95),
+                "score": (scores.share(name, rule, oracle) or {}).get("value"),
+                **_as_means(scores.figures(name, rule)),
+                **details(self._played[name]),
+                "parameters": plain(self._entrants[name].parameters),
+            }
         return {
             "format": FORMAT,
             "version": evgym.__version__,
-            "env": self._simulation.task.id,
+            "env": simulation.task.id,
             "settings": plain(self._settings),
-            "data": self._simulation.hashes,
-            "currency": self._simulation.currency,
+            "data": simulation.hashes,
+            "currency": simulation.currency,
             "episodes": len(first),
             "seeds": [e.seed for e in first],
-            "days": [e.day for e in first],
-            "rule_mean": rule,
-            "oracle_mean": oracle,
-            "best_optimiser": best,
-            "policies": {name: self._figures(name, profits, best, rule, scale) for name in self._shown},
+            "days": days,
+            "split_days": None if simulation.history is None else simulation.history.days,
+            "rule_mean": None if rule is None else scores.profit(rule),
+            "oracle_mean": None if oracle is None else scores.profit(oracle),
+            **scores.heading(),
+            "floor_lacks": self._floor_lacks,
+            "policies": {name: policies[name] for name in self._shown},
+            "references": {name: policy for name, policy in policies.items() if name not in self._shown},
         }
 
-    def _figures(
-        self,
-        name: str,
-        profits: dict[str, Floats],
-        best: str | None,
-        rule: float | None,
-        scale: dict[str, Any],
-    ) -> dict[str, Any]:
-        """`scale` holds the means that count as 100, where `rule` counts as 0."""
-        mean = float(profits[name].mean())
 
-        def percent_of_way_to(goal: float | None) -> float | None:
-            if rule is None or goal is None or goal <= rule:
-                return None
-            return 100 * ((mean - rule) / (goal - rule))
-
-        played, own = self._played[name], profits[name]
-        lead = None if best is None else own - profits[best]
-        return {
-            "kind": self._entrants[name].kind,
-            "profits": own.tolist(),
-            "mean": mean,
-            "ci95": interval(own),
-            "cvar95": cvar(own, 0.95),
-            "score": percent_of_way_to(scale["score"]),
-            "gain_captured": percent_of_way_to(scale["gain_captured"]),
-            "versus_best": None if lead is None else {"mean": float(lead.mean()), "ci95": interval(lead)},
-            **details(played),
-        }
+def _as_means(figures: dict[str, Any]) -> dict[str, Any]:
+    """The scorer's figures in the shapes of results.json, where a policy has one run."""
+    gaps = {key: figures[key] for key in ("versus_best", "versus_floor") if figures[key]}
+    means = {key: {"mean": gap["value"], "ci95": gap["ci95"]} for key, gap in gaps.items()}
+    return figures | means | {"gain_captured": (figures["gain_captured"] or {}).get("value")}
 
 
 def episodes_of(results: Results, policy: str) -> list[Episode]:

@@ -11,7 +11,7 @@ from typing import Any
 from evgym.baselines.policy import find_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError, notice
-from evgym.evaluation.entrants import Entrant, enter, name_of
+from evgym.evaluation.entrants import UNFITTED, Entrant, enter, enter_unasked, missing_rules, name_of
 from evgym.evaluation.episodes import Episode, play
 from evgym.evaluation.results import Results
 from evgym.parallel import check_workers, count_workers, spread
@@ -19,7 +19,7 @@ from evgym.progress import progress_bar
 from evgym.registry import Task, find_task
 from evgym.training.parcel import Parcel
 
-_ANCHORS = ("rule", "oracle")
+_UNSCORED = "Every rule is played unless --no-score or score=False is given."
 _CHUNKS = 10
 
 
@@ -40,15 +40,15 @@ def evaluate(
     `env` is an id or a short name, which is scored on the `test` split unless `settings` say otherwise; or
     an environment, whose own settings are used without its wrappers. A policy is a baseline such as
     "cvar:alpha=0.9,beta=2", a run folder, "module:function", a function of the observation, or anything
-    with `predict`. A mapping gives them names. `score` also plays `rule` and `oracle`, which set its scale.
+    with `predict`. A mapping gives them names. `score` also plays the task's simple rules, the best of which
+    is the floor of `skill`, and `oracle`.
     `jobs` is the number of processes, or -1 for one per core, and `backend="ray"` plays on a Ray cluster.
     Neither changes a profit, unless a policy draws random numbers or remembers earlier episodes.
     """
     simulation, settings = prepare(env, settings, episodes, seed, jobs, backend)
     shown = _entrants(policies, simulation)
-    missing = {*_ANCHORS} - {entrant.kind for entrant in shown.values()} if score else set()
-    anchors = {f"({name})": enter(name, simulation) for name in sorted(missing)}
-    entrants = shown | anchors
+    entrants = shown | (_references(shown, simulation) if score else {})
+    lacks = dict.fromkeys(missing_rules(simulation.task, entrants.values()), UNFITTED if score else _UNSCORED)
     seeds = range(seed, seed + (episodes or default_episodes(simulation)))
     if simulation.history is not None and len(seeds) > simulation.history.days:
         notice(
@@ -69,7 +69,7 @@ def evaluate(
         for (name, _), chunk in zip(work, outcomes, strict=True):
             played[name] += chunk
             bar.update(len(chunk))
-    return Results(simulation, settings, entrants, played, list(shown))
+    return Results(simulation, settings, entrants, played, list(shown), lacks)
 
 
 def check_counts(episodes: int | None, seed: int, jobs: int, backend: str = "local") -> None:
@@ -119,6 +119,20 @@ def _entrants(
     if not policies:
         raise InputError("There is no policy to evaluate. Give at least one.")
     return {name: enter(policy, simulation) for name, policy in policies.items()}
+
+
+def _references(shown: Mapping[str, Entrant], simulation: Simulation) -> dict[str, Entrant]:
+    """The baselines that the figures need beside those asked for, under names that the user has not taken."""
+    missing = missing_rules(simulation.task, shown.values())
+    if all(entrant.kind != "oracle" for entrant in shown.values()):
+        missing.append("oracle")
+    references = {}
+    for name, entrant in enter_unasked(missing, simulation).items():
+        free = name
+        while free in shown:
+            free = f"evgym's {free}"
+        references[free] = entrant
+    return references
 
 
 def _for_cluster(entrant: Entrant, task: Task, cores_to_spare: bool) -> Entrant:

@@ -4,6 +4,7 @@ import functools
 import math
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +15,8 @@ from evgym.arrays import Floats
 _DRAWS = 5000
 _BLOCK_DAYS = 14
 _FEWEST_BLOCKS = 8
-
-
-def interval(sample: ArrayLike) -> list[float]:
-    """The mean's 95% percentile-bootstrap interval."""
-    sample = np.asarray(sample, dtype=float)
-    if np.ptp(sample) == 0:
-        return [float(sample[0])] * 2
-    rng = np.random.default_rng(0)
-    found = stats.bootstrap((sample,), np.mean, n_resamples=_DRAWS, batch=500, method="percentile", rng=rng)
-    return [float(found.confidence_interval.low), float(found.confidence_interval.high)]
+_BATCH = 250
+"""Draws at a time, so that thousands of episodes take little memory."""
 
 
 def iqm(values: ArrayLike) -> Floats:
@@ -40,6 +33,15 @@ def middle_95(draws: Floats) -> list[float]:
     return np.quantile(draws, [0.025, 0.975]).tolist()
 
 
+def ratio_interval(above: Floats, below: Floats) -> list[float] | None:
+    """None where the denominator may be zero. The few draws in which it is count against both ends."""
+    fine = below > 0
+    tail = 0.025 - float(np.mean(~fine))
+    if tail <= 0:
+        return None
+    return np.quantile(above[fine] / below[fine], [tail, 1 - tail]).tolist()
+
+
 @functools.cache
 def _widening(count: float, groups: int = 1) -> float:
     """What stretches a bootstrap of `count` values in each of `groups` to the width of Student's interval.
@@ -52,6 +54,21 @@ def _widening(count: float, groups: int = 1) -> float:
     return float(student * math.sqrt(count / (count - 1)))
 
 
+@dataclass(frozen=True)
+class Resampled:
+    """The IQM over runs of the mean over episodes, and how far each draw moves it."""
+
+    profits: Floats
+    """[run, episode]"""
+    value: float
+    other_episodes: Floats
+    other_runs: Floats
+
+    @property
+    def draws(self) -> Floats:
+        return self.value + self.other_episodes + self.other_runs
+
+
 class Bootstrap:
     """Draws of a common set of episodes. All policies get the same ones, so their differences are paired.
 
@@ -59,32 +76,47 @@ class Bootstrap:
     """
 
     def __init__(self, days: Sequence[str | None], draws: int = _DRAWS) -> None:
-        count, order, self.block = len(days), np.arange(len(days)), 1
+        count, order = len(days), np.arange(len(days))
+        self._count, self._draws, self._span = count, draws, 0
         if None not in days:
             dates = np.array(days, dtype="datetime64[D]").astype(np.int64)
-            order = np.argsort(dates, kind="stable")
-            per_block = round(_BLOCK_DAYS * count / int(np.ptp(dates) + 1))
-            self.block = max(1, min(per_block, count // _FEWEST_BLOCKS))
-        starts = np.random.default_rng(0).integers(count, size=(draws, math.ceil(count / self.block), 1))
-        chosen = order[(starts + np.arange(self.block)).reshape(draws, -1)[:, :count] % count]
-        cells = chosen + count * np.arange(draws)[:, None]
-        self._weights = np.bincount(cells.ravel(), minlength=draws * count).reshape(draws, count) / count
-        self._widening = _widening(count / self.block)
+            order, self._span = np.argsort(dates, kind="stable"), int(np.ptp(dates) + 1)
+        self.block = _block(count, self._span)
+        self._times_drawn, rng = [], np.random.default_rng(0)
+        for done in range(0, draws, _BATCH):
+            size = min(_BATCH, draws - done)
+            starts = rng.integers(count, size=(size, math.ceil(count / self.block), 1))
+            chosen = order[(starts + np.arange(self.block)).reshape(size, -1)[:, :count] % count]
+            times = np.bincount((chosen + count * np.arange(size)[:, None]).ravel(), minlength=size * count)
+            self._times_drawn.append(times.reshape(size, count).astype(np.uint8))
 
-    def draws(self, profits: ArrayLike, name: str = "") -> Floats:
-        """Of the IQM over runs of the mean over episodes, for `profits[run, episode]`.
+    def resample(self, profits: ArrayLike, name: str = "") -> Resampled:
+        """For `profits[run, episode]`. Other episodes and other runs are each widened for their own count.
 
-        Each draw adds the effect of other episodes to that of other runs, each widened for its own count.
         Policies with different names draw their runs independently.
         """
         profits = np.atleast_2d(np.asarray(profits, dtype=float))
         means = profits.mean(axis=1)
-        centre = iqm(means)
+        centre = float(iqm(means))
         picks = np.random.default_rng([1, zlib.crc32(name.encode())]).integers(
-            len(means), size=(len(self._weights), len(means))
+            len(means), size=(self._draws, len(means))
         )
-        episodes, runs = iqm(self._weights @ profits.T) - centre, iqm(means[picks]) - centre
-        return centre + self._widening * episodes + _widening(len(means)) * runs
+        shifts = (profits.T - means) / self._count
+        drawn = means + np.concatenate([times @ shifts for times in self._times_drawn])
+        episodes = _widening(self._count / self.block) * (iqm(drawn) - centre)
+        return Resampled(profits, centre, episodes, _widening(len(means)) * (iqm(means[picks]) - centre))
+
+    def project(self, other_episodes: Floats, count: int) -> tuple[float, float]:
+        """The standard error that these draws would have with `count` episodes, and half the interval's width."""
+        now = self._count / self.block
+        then = count / _block(count, self._span and max(self._span, count))
+        error = other_episodes.std() / _widening(now) * math.sqrt(now / (now - 1) * self._count / count)
+        return float(error), float(error * stats.t.ppf(0.975, then - 1))
+
+
+def _block(count: int, span: int) -> int:
+    """The episodes in a block, where `count` of them lie within `span` days. Undated ones have no span."""
+    return max(1, min(round(_BLOCK_DAYS * count / span), count // _FEWEST_BLOCKS)) if span else 1
 
 
 def stratified_iqm(scores: ArrayLike, draws: int = _DRAWS) -> tuple[float, list[float]]:

@@ -1,55 +1,48 @@
 """An evaluation's tables, from what `Results.to_dict` gives."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from evgym.evaluation.tables import Estimate, Table, number
+from evgym.evaluation.scores import policies_of
+from evgym.evaluation.standings import Standings, columns, counted
+from evgym.evaluation.tables import Table, number
 
 _METRIC_TITLES = {"unmet_kwh": "unmet kWh", "unbacked_kwh": "unbacked kW·h"}
 
 
 def ranked(summary: Mapping[str, Any]) -> list[tuple[str, dict[str, Any]]]:
-    return sorted(summary["policies"].items(), key=lambda item: -item[1]["mean"])
-
-
-def paired_with(best: str | None, names: Container[str]) -> str:
-    """A column's title. It leaves out the optimiser's options, unless it would then name another policy."""
-    short = (best or "best").partition(":")[0]
-    return f"paired vs {best if short in names else short}"
+    return sorted(policies_of(summary).items(), key=lambda item: -item[1]["mean"])
 
 
 def ranking(summary: Mapping[str, Any]) -> Table:
     """The main table of an evaluation."""
+    split = summary["settings"].get("split")
+    episodes = counted(summary["episodes"], "episode" if split in (None, "all") else f"{split} episode")
+    unit = f" in {summary['currency']}" if summary["currency"] else ""
+    return Standings(summary).table(f"{summary['env']}: profit per episode{unit}, {episodes}")
 
-    def estimate(figure: Mapping[str, Any], sign: str = "-") -> Estimate:
-        return Estimate.of(figure["mean"], figure["ci95"] if summary["episodes"] > 1 else None, sign)
 
-    best, policies = summary["best_optimiser"], ranked(summary)
+def others(summary: Mapping[str, Any]) -> Table:
+    policies = ranked(summary)
+    scales = {"score": ("score", "oracle's"), "gain_captured": ("% of gain", "the best optimiser's")}
+    scales = {key: words for key, words in scales.items() if policies[0][1][key] is not None}
     metrics = [key for key in _METRIC_TITLES if key in policies[0][1]["metrics"]]
-    rows, notes = [], []
+    rows = []
+    notes = [f"{title.capitalize()} is 0 at rule's mean and 100 at {end}." for title, end in scales.values()]
     for name, p in policies:
-        lead = p["versus_best"]
-        versus = None if lead is None or name == best else estimate(lead, "+")
-        score = None if p["score"] is None else f"{p['score']:.1f}"
-        figures = [round(p["metrics"][key], 3) for key in metrics]
-        rows.append([name, estimate(p), versus, score, p["cvar95"], *figures, p["seconds_per_episode"]])
-        if p["kind"] == "agent" and p["gain_captured"] is not None:
-            notes.append(f"{name} captures {p['gain_captured']:.1f}% of {best}'s gain over rule.")
+        shares, figures = (
+            [f"{p[key]:z.1f}" for key in scales],
+            [round(p["metrics"][key], 3) for key in metrics],
+        )
+        rows.append([name, *shares, p["cvar95"], *figures, p["seconds_per_episode"]])
         if p["plans"] and (proven := p["plans"]["statuses"].get("optimal", 0)) < summary["episodes"]:
             bound = p["plans"]["bound"]
             limit = "there is no proven bound" if bound is None else f"their bounds average {number(bound)}"
             notes.append(f"{name}: {proven} of {summary['episodes']} plans are proven optimal; {limit}.")
-    if summary["episodes"] > 1:
-        notes.append("Brackets hold 95% intervals.")
-    if summary["oracle_mean"] is not None:
-        notes.append("Score is 0 at rule's mean and 100 at oracle's.")
-    split = summary["settings"].get("split")
-    title = f"{summary['env']}: profit per episode" + (
-        f" in {summary['currency']}" if summary["currency"] else ""
+    header = ["policy", *(title for title, _ in scales.values()), "CVaR 95%"]
+    return Table(
+        "Other figures", [*header, *(_METRIC_TITLES[key] for key in metrics), "s/episode"], rows, notes
     )
-    title += f", {summary['episodes']} {f'{split} ' if split not in (None, 'all') else ''}episodes"
-    header = ["policy", "mean", paired_with(best, summary["policies"]), "score", "CVaR 95%"]
-    return Table(title, [*header, *(_METRIC_TITLES[key] for key in metrics), "s/episode"], rows, notes)
 
 
 def ledger(summary: Mapping[str, Any]) -> Table:
@@ -88,5 +81,6 @@ def summary_rows(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
             | {key: p[key] for key in ("cvar95", "score", "gain_captured", "seconds_per_episode")}
             | p["metrics"]
             | {f"ledger_{key}": value for key, value in p["ledger"].items()}
+            | columns(summary, p, "mean")
         )
     return rows

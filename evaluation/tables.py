@@ -39,6 +39,8 @@ class Table:
     """These are aligned left and may wrap."""
     folded: bool = False
     """Whether a page shows only its title until asked."""
+    lead: Sequence[str] = ()
+    """Sentences that stand above it."""
 
     @property
     def cells(self) -> list[list[str]]:
@@ -70,9 +72,8 @@ def as_text(table: Table) -> str:
         shown.add_row(*map(Text, row))
     buffer = io.StringIO()
     Console(file=buffer, width=400, color_system=None).print(shown)
-    return "\n".join(
-        [table.title, "", *(line.rstrip() for line in buffer.getvalue().splitlines()), "", *table.notes]
-    ).rstrip()
+    body = [line.rstrip() for line in buffer.getvalue().splitlines()]
+    return "\n\n".join("\n".join(part) for part in ([table.title], table.lead, body, table.notes) if part)
 
 
 def as_markdown(table: Table) -> str:
@@ -84,8 +85,9 @@ def as_markdown(table: Table) -> str:
         return "| " + " | ".join(map(safe, cells)) + " |"
 
     sides = "".join("---|" if k in table.text_columns else "--:|" for k in range(len(table.header)))
-    lines = [f"### {safe(table.title)}", "", line(table.header), f"|{sides}", *map(line, table.cells)]
-    return "\n".join([*lines, "", *map(safe, table.notes), ""])
+    body = [line(table.header), f"|{sides}", *map(line, table.cells)]
+    parts = [f"### {safe(table.title)}"], [*map(safe, table.lead)], body, [*map(safe, table.notes)]
+    return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -45,7 +45,7 @@ def gather(out: Path) -> dict[str, Any]:
         if "errors" in scores:
             world["failed"][scores["task"]] = scores["errors"]
         else:
-            world["tasks"][scores["task"]] = scores
+            world["tasks"][scores["task"]] = scores if "floor" in scores else figures.with_floor(scores)
     for world in worlds.values():
         world["overall"] = figures.overall(world["tasks"])
     return {"format": FORMAT, "worlds": worlds}

@@ -9,7 +9,7 @@ from evgym.data.options import DataSettings
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice
-from evgym.evaluation.entrants import Entrant, enter
+from evgym.evaluation.entrants import Entrant, enter, enter_unasked, missing_rules
 from evgym.evaluation.leaderboard import pins
 from evgym.evaluation.leaderboard.suite import Recipe, Request, Suite
 from evgym.registry import Task, find_task
@@ -34,6 +34,8 @@ class Entry:
     agents: dict[str, Recipe]
     """With every hyperparameter spelt out."""
     baselines: dict[str, Entrant]
+    references: list[str]
+    """Those of the baselines that are played only for the floor."""
     heavy: tuple[str, ...]
     split: str
     training_seeds: list[int]
@@ -75,6 +77,11 @@ def _entry(suite: Suite, request: Request, task: Task) -> Entry:
     settings = task.evaluated_with | task.with_split("test") | given
     agents, baselines = _agents(suite, request, task), _baseline_names(request, task, part.baselines)
     simulation = build(task.name, settings)
+    if request.baselines:
+        entrants = {text: enter(text, simulation) for text in baselines}
+    else:
+        entrants = enter_unasked(baselines, simulation)
+    references = enter_unasked(missing_rules(task, entrants.values()), simulation)
 
     days = math.inf if simulation.history is None else simulation.history.days
     usual = int(min((part.real_episodes if request.real else None) or part.episodes, max(days, 2)))
@@ -95,7 +102,7 @@ def _entry(suite: Suite, request: Request, task: Task) -> Entry:
         f"{count} episodes": count != usual,
         f"episode seeds from {first}": first != suite.first_episode_seed,
         "other agents or hyperparameters": agents != _agents(suite, Request(), task),
-        "other baselines": set(baselines) != set(part.baselines),
+        "other baselines": {*baselines, *references} != {*part.baselines, *references},
         f"the settings {', '.join(changed)}": bool(changed),
         "other defaults than those pinned": pins.pinned(suite).get(task.name)
         != pins.current(suite, task.name),
@@ -105,7 +112,8 @@ def _entry(suite: Suite, request: Request, task: Task) -> Entry:
         training_settings={key: value for key, value in given.items() if key != "split"},
         settings=settings,
         agents=agents,
-        baselines={text: enter(text, simulation) for text in baselines},
+        baselines=entrants | references,
+        references=list(references),
         heavy=part.heavy,
         split=request.split,
         training_seeds=seeds,

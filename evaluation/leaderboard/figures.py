@@ -5,58 +5,47 @@ from typing import Any
 
 import numpy as np
 
-from evgym.arrays import Floats
-from evgym.evaluation.statistics import Bootstrap, iqm, middle_95, stratified_iqm
+from evgym.evaluation.entrants import Entrant, missing_rules
+from evgym.evaluation.scores import Scores
+from evgym.evaluation.statistics import iqm, stratified_iqm
+from evgym.registry import find_task
 from evgym.uncertainty.tail import cvar
 
 SHARE_TARGET = 90.0
 SPEED_TARGET = 100.0
 BEST = "best by validation"
+_EARLIER = "An earlier evgym made these results: run the task again."
 
 
 def task_figures(
-    played: Mapping[str, Mapping[str, Any]], days: Sequence[str | None], heavy: Sequence[str]
+    played: Mapping[str, Mapping[str, Any]],
+    days: Sequence[str | None],
+    heavy: Sequence[str],
+    references: Sequence[str] = (),
 ) -> dict[str, Any]:
     """`played` gives each policy's `kind` and `runs`. A baseline has one run, and an agent one for each seed.
 
     A run has `profits` and `seconds_per_episode`, and an agent's has `validation_profit` and `training_seconds`.
     """
-    bootstrap = Bootstrap(days)
-    profits = {name: np.array([run["profits"] for run in p["runs"]]) for name, p in played.items()}
-    centres = {name: float(iqm(table.mean(axis=1))) for name, table in profits.items()}
-    draws = {name: bootstrap.draws(table, name) for name, table in profits.items()}
+    scores = Scores({"policies": played, "days": days})
+    rule = scores.top(name for name in scores.of_kind("rule") if name.partition(":")[0] == "rule")
+    best = scores.best
     seconds = {n: float(np.median([r["seconds_per_episode"] for r in p["runs"]])) for n, p in played.items()}
-
-    def of_kind(kind: str) -> list[str]:
-        return [name for name, policy in played.items() if policy["kind"] == kind]
-
-    rule, best = (max(of_kind(kind), key=centres.__getitem__, default=None) for kind in ("rule", "optimiser"))
-    assert rule is not None
-    gain = 0.0 if best is None else centres[best] - centres[rule]
-
-    def against_best(centre: float, drawn: Floats) -> dict[str, Any]:
-        if best is None:
-            return {"gain_captured": None, "versus_best": None}
-        lead = {"value": centre - centres[best], "ci95": middle_95(drawn - draws[best])}
-        if gain <= 0:
-            return {"gain_captured": None, "versus_best": lead}
-        bounds = ratio_interval(100 * (drawn - draws[rule]), draws[best] - draws[rule])
-        share = {"value": 100 * ((centre - centres[rule]) / gain), "ci95": bounds}
-        return {"gain_captured": share, "versus_best": lead}
 
     policies: dict[str, dict[str, Any]] = {}
     for name, policy in played.items():
+        profits = np.array([run["profits"] for run in policy["runs"]])
         runs = [
-            {**run, "mean": float(own.mean())} | against_best(float(own.mean()), bootstrap.draws(own))
-            for run, own in zip(policy["runs"], profits[name], strict=True)
+            {**run, "mean": float(profits[k].mean())} | scores.figures(name, rule, k)
+            for k, run in enumerate(policy["runs"])
         ]
         trained = policy["kind"] == "agent"
         policies[name] = {
             **{key: value for key, value in policy.items() if key != "runs"},
-            "mean": float(profits[name].mean()),
-            "iqm": {"value": centres[name], "ci95": middle_95(draws[name])},
-            **against_best(centres[name], draws[name]),
-            "cvar95": float(iqm([cvar(own, 0.95) for own in profits[name]])),
+            "mean": float(profits.mean()),
+            "iqm": {"value": scores.profit(name), "ci95": scores.interval(name)},
+            **scores.figures(name, rule),
+            "cvar95": float(iqm([cvar(own, 0.95) for own in profits])),
             "seconds_per_episode": seconds[name],
             # A coarse clock may see no time pass.
             "speedup": seconds[best] / seconds[name] if best is not None and seconds[name] > 0 else None,
@@ -66,23 +55,27 @@ def task_figures(
             else None,
             "runs": runs,
         }
-    agent = max(of_kind("agent"), key=lambda name: policies[name]["validation_profit"])
+    agent = max(scores.of_kind("agent"), key=lambda name: policies[name]["validation_profit"])
     return {
-        "block": bootstrap.block,
-        "best_optimiser": best,
+        "block": scores.bootstrap.block,
+        **scores.heading(),
         "best_agent": agent,
         "targets": _targets(policies[agent], best is not None and best.partition(":")[0] in heavy),
-        "policies": policies,
+        "policies": {name: policy for name, policy in policies.items() if name not in references},
+        "references": {name: policies[name] for name in references},
     }
 
 
-def ratio_interval(above: Floats, below: Floats) -> list[float] | None:
-    """None where the denominator may be zero. The few draws in which it is count against both ends."""
-    fine = below > 0
-    tail = 0.025 - float(np.mean(~fine))
-    if tail <= 0:
-        return None
-    return np.quantile(above[fine] / below[fine], [tail, 1 - tail]).tolist()
+def with_floor(task: Mapping[str, Any]) -> dict[str, Any]:
+    """A task that was filed before results had a floor, scored again from its profits. What it holds stays."""
+    again = task_figures(task["policies"], task["days"], heavy=())
+    policies = {}
+    for name, kept in task["policies"].items():
+        new = again["policies"][name]
+        runs = [fresh | old for fresh, old in zip(new["runs"], kept["runs"], strict=True)]
+        policies[name] = new | kept | {"runs": runs}
+    lacks = dict.fromkeys(missing_rules(find_task(task["env"]), [Entrant("rule", "rule")]), _EARLIER)
+    return {**again, **task, "split_days": None, "floor_lacks": lacks, "policies": policies}
 
 
 def _targets(agent: Mapping[str, Any], heavy: bool) -> dict[str, bool | None]:

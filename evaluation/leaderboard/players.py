@@ -129,7 +129,7 @@ def players_of(entry: Entry, place: Path) -> list[Player]:
             key = digest([world, training, shaping, baselines if recipe.imitate or recipe.correct else None])
             players.append(Player(entry, agent, place / f"{agent}-seed{seed}-{key}", None, training))
     for text, entrant in entry.baselines.items():
-        key = digest([plain(parse_baseline(entry.task, text)[1]), baselines])
+        key = digest([plain(parse_baseline(entry.task, text)[1]), baselines, plain(entrant.parameters)])
         players.append(Player(entry, text, place / f"{entrant.source}-{key}", entrant))
     for player in players:
         player.recall()

@@ -10,6 +10,7 @@ from typing import Any
 
 import evgym
 from evgym.errors import InputError, SolverError, notice
+from evgym.evaluation.entrants import UNFITTED, missing_rules
 from evgym.evaluation.leaderboard import board, figures, jobs, tables
 from evgym.evaluation.leaderboard.entries import Entry, entries_for
 from evgym.evaluation.leaderboard.players import Player, players_of
@@ -94,10 +95,13 @@ class _Contest:
     def _scores(self) -> dict[str, Any]:
         entry, played = self.entry, {}
         for name in (*entry.agents, *entry.baselines):
-            agent = name in entry.agents
-            about = {"kind": "agent", **plain(entry.agents[name])} if agent else {}
-            runs = [player.run() for player in self.players if player.name == name]
-            played[name] = (about or {"kind": entry.baselines[name].kind}) | {"runs": runs}
+            if name in entry.agents:
+                about = {"kind": "agent", **plain(entry.agents[name])}
+            else:
+                baseline = entry.baselines[name]
+                about = {"kind": baseline.kind, "parameters": plain(baseline.parameters)}
+            played[name] = about | {"runs": [player.run() for player in self.players if player.name == name]}
+        history = entry.simulation.history
         days = [self.players[0].episodes[seed].day for seed in entry.episode_seeds]
         return {
             "env": entry.task.id,
@@ -111,7 +115,9 @@ class _Contest:
             "validation_episodes": entry.validation_episodes,
             "seeds": entry.episode_seeds,
             "days": days,
-            **figures.task_figures(played, days, entry.heavy),
+            "split_days": None if history is None else history.days,
+            "floor_lacks": dict.fromkeys(missing_rules(entry.task, entry.baselines.values()), UNFITTED),
+            **figures.task_figures(played, days, entry.heavy, entry.references),
         }
 
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from evgym.evaluation.leaderboard.figures import SHARE_TARGET, SPEED_TARGET
 from evgym.evaluation.leaderboard.suite import BUILT_IN
-from evgym.evaluation.summaries import paired_with
+from evgym.evaluation.scores import Gap, policies_of
+from evgym.evaluation.standings import NOT_SEPARABLE, Standings, columns, counted, listed
 from evgym.evaluation.tables import Estimate, Table, number
 
 _Scores = Mapping[str, Any]
@@ -39,10 +41,6 @@ def _share(figure: _Scores | None) -> Estimate | None:
     return Estimate(f"{figure['value']:.1f}", bounds)
 
 
-def _money(figure: _Scores | None, sign: str = "-") -> Estimate | None:
-    return None if figure is None else Estimate.of(figure["value"], figure["ci95"], sign)
-
-
 def _training(policy: _Scores) -> int | None:
     return None if policy["training_seconds"] is None else math.ceil(policy["training_seconds"])
 
@@ -51,44 +49,79 @@ def verdict(scores: _Scores) -> str:
     """A line for when a task ends."""
     if "errors" in scores:
         return f"{scores['task']} failed. " + "\n".join(scores["errors"])
-    agents = {name: p for name, p in scores["policies"].items() if p["kind"] == "agent"}
-    if agents[scores["best_agent"]]["gain_captured"] is None:
-        return f"{scores['task']}: done. No optimiser that was played gains over rule."
-    shares = ", ".join(f"{name} {p['gain_captured']['value']:.1f}%" for name, p in agents.items())
-    return f"{scores['task']}: {shares} of {scores['best_optimiser']}'s gain over rule."
+    standings = Standings(scores)
+    return " ".join([f"{scores['task']}:", standings.ends(), standings.skills(), *standings.lack()])
+
+
+def sentence(tasks: list[Standings]) -> str:
+    """Who is ahead of whom, by how much, and whether the episodes can tell, over all of these tasks."""
+    if len(tasks) == 1:
+        return tasks[0].sentence()
+
+    def tally(other: str, gaps: list[Gap]) -> str:
+        ahead, told = sum(gap.told and gap.value > 0 for gap in gaps), sum(gap.told for gap in gaps)
+        counts = {"ahead on": ahead, "behind on": told - ahead, "too close to tell on": len(gaps) - told}
+        return f"against {other} it is " + listed([f"{text} {n}" for text, n in counts.items() if n])
+
+    parts = []
+    for other, key in (("the best optimiser", "best_optimiser"), ("the floor", "floor")):
+        if gaps := [t.scores.gap(t.record["best_agent"], t.record[key]) for t in tasks if t.record[key]]:
+            parts.append(tally(other, gaps))
+    skills = [t.policies[t.record["best_agent"]]["skill"] for t in tasks if t.scores.separable]
+    opening = f"The best agent has no skill figure, as none of the {len(tasks)} tasks is separable"
+    if skills:
+        span = " to ".join(dict.fromkeys(f"{skill:z.0f}" for skill in (min(skills), max(skills))))
+        opening = f"The best agent's skill is {span} on the {len(skills)} of {len(tasks)} tasks that "
+        opening += "are separable" if skills[1:] else "is separable"
+    if lacking := sum(bool(t.record["floor_lacks"]) for t in tasks):
+        parts[-1] += f", though the floor lacks some of the simple rules on {counted(lacking, 'task')}"
+    return "; ".join([opening, *parts]) + "."
 
 
 def summary(name: str, world: _Scores) -> Table:
     """A row for each task, with the agent that did best on validation."""
+    tasks, cells, notes = [Standings(scores) for scores in world["tasks"].values()], [], []
+    lacks: dict[str, list[str]] = {}
+    for task in tasks:
+        title, agent = title_of(task.record), task.record["best_agent"]
+        floor, best = task.scores.floor, task.scores.best
+        gaps = [task.versus(*pair) for pair in ((best, floor), (agent, floor), (agent, best))]
+        cells.append([title, task.skill(agent), floor, best, agent, *gaps])
+        if best is None:
+            notes.append(f"{title} has no skill, as no optimiser was played: add one with --policy.")
+        elif not task.scores.separable:
+            notes.append(f"{title} is {NOT_SEPARABLE}: {task.obstacle()}")
+        notes += [f"{title}, {doubt}" for doubt in task.doubts([agent])]
+        for warning in task.lack():
+            lacks.setdefault(warning, []).append(title)
+    currency = "".join(f" in {name}" for name in {task.record["currency"] for task in tasks} if name)
+    scale = f"Skill is 0 at the floor and 100 at the best optimiser. Differences are per episode{currency}."
+    notes = [scale, *(f"{warning} ({', '.join(titles)})" for warning, titles in lacks.items()), *notes]
+    notes += [f"{task} failed: {errors[0].splitlines()[-1]}" for task, errors in world["failed"].items()]
+    notes += _departure_notes(list(world["tasks"].values()))
+    header = ["task", "skill", "floor", "best optimiser", "agent"]
+    header += ["optimiser vs floor", "agent vs floor", "agent vs optimiser"]
+    title = f"{world_title(name)}: the best agent on each task"
+    return Table(title, header, cells, notes, (0, 2, 3, 4), lead=[sentence(tasks)] if tasks else [])
+
+
+def targets(name: str, world: _Scores) -> Table:
+    """The best agents against the suite's targets."""
     tasks, cells = list(world["tasks"].values()), []
     for scores in tasks:
         agent = scores["policies"][scores["best_agent"]]
-        row = [
-            title_of(scores),
-            _share(agent["gain_captured"]),
-            times(agent["speedup"]),
-            scores["best_agent"],
-        ]
-        cells.append([*row, scores["best_optimiser"], _money(agent["versus_best"], "+"), _training(agent)])
-    currency = "".join(f", {name}" for name in sorted({scores["currency"] for scores in tasks}) if name)
-    header = [
-        "task",
-        "% of gain",
-        "speed-up",
-        "agent",
-        "optimiser",
-        f"paired difference{currency}",
-        "training s",
-    ]
-    notes = list(_target_notes(tasks))
+        cells.append(
+            [title_of(scores), _share(agent["gain_captured"]), times(agent["speedup"]), _training(agent)]
+        )
+    notes = ["The gain is the best optimiser's over rule, and a simple rule may capture most of it."]
+    notes += _target_notes(tasks)
     if overall := world["overall"]:
         shares = "; ".join(f"{agent} {_share(figure)}" for agent, figure in overall["agents"].items())
         notes.append(
             f"Over {len(overall['tasks'])} tasks, with intervals for training seeds alone: {shares}."
         )
-    notes += [f"{task} failed: {errors[0].splitlines()[-1]}" for task, errors in world["failed"].items()]
-    title = f"{world_title(name)}: the best agent on each task"
-    return Table(title, header, cells, [*notes, *_departure_notes(tasks)], (0, 3, 4))
+    header = ["task", "% of gain", "speed-up", "training s"]
+    return Table(f"{world_title(name)}: gain over rule, and speed", header, cells, notes)
 
 
 def _target_notes(tasks: list[_Scores]) -> Iterator[str]:
@@ -105,7 +138,7 @@ def _target_notes(tasks: list[_Scores]) -> Iterator[str]:
             )
     if any(s["targets"]["beats"] is not None for s in tasks):
         ahead = ", ".join(title_of(s) for s in tasks if s["targets"]["beats"])
-        yield f"Its paired interval lies above zero on {ahead or 'no task'}."
+        yield f"Its paired interval against the best optimiser lies above zero on {ahead or 'no task'}."
 
 
 def _departure_notes(tasks: list[_Scores]) -> Iterator[str]:
@@ -121,16 +154,15 @@ def _departure_notes(tasks: list[_Scores]) -> Iterator[str]:
 
 def ranking(scores: _Scores) -> Table:
     """Every policy of one task."""
-    best, count, cells = scores["best_optimiser"], len(scores["seeds"]), []
+    standings, count, cells = Standings(scores), len(scores["seeds"]), []
+    table = standings.table(f"{title_of(scores)}, {scores['world']}")
     notes: list[str] = []
-    policies = sorted(scores["policies"].items(), key=lambda item: -item[1]["iqm"]["value"])
-    for name, p in policies:
+    for name, row in zip(standings.scores.ranked(), table.rows, strict=True):
+        p = standings.policies[name]
         # The two ends of the scale have no interval.
         share = _share(p["gain_captured"])
-        share = Estimate(share.value) if share and (name == best or p["kind"] == "rule") else share
-        lead = None if name == best else _money(p["versus_best"], "+")
-        milliseconds = _two_digits(1000 * p["seconds_per_episode"])
-        cells.append([name, _money(p["iqm"]), share, lead, p["cvar95"], milliseconds, _training(p)])
+        share = Estimate(share.value) if share and name in (scores["best_optimiser"], "rule") else share
+        cells.append([*row, share, p["cvar95"], _two_digits(1000 * p["seconds_per_episode"]), _training(p)])
         notes += _policy_notes(name, p, count)
     days = sorted(day for day in scores["days"] if day is not None)
     unit = f" in {scores['currency']}" if scores["currency"] else ""
@@ -138,16 +170,8 @@ def ranking(scores: _Scores) -> Table:
     opening += f" from {days[0]} to {days[-1]}." if days and scores["real"] else "."
     if len(scores["training_seeds"]) == 1:
         notes.append("With one training seed, the intervals leave out the luck of training.")
-    header = [
-        "policy",
-        "profit",
-        "% of gain",
-        paired_with(best, scores["policies"]),
-        "CVaR 95%",
-        "ms/episode",
-    ]
-    title = f"{title_of(scores)}, {scores['world']}"
-    return Table(title, [*header, "training s"], cells, [" ".join([opening, *notes])], folded=True)
+    header = [*table.header, "% of gain", "CVaR 95%", "ms/episode", "training s"]
+    return replace(table, header=header, rows=cells, notes=[" ".join([opening, *notes])], folded=True)
 
 
 def _policy_notes(name: str, policy: _Scores, count: int) -> Iterator[str]:
@@ -173,7 +197,8 @@ def _policy_notes(name: str, policy: _Scores, count: int) -> Iterator[str]:
 
 
 def summaries(board: _Scores) -> list[Table]:
-    return [summary(name, world) for name, world in board["worlds"].items()]
+    worlds = board["worlds"].items()
+    return [summary(*named) for named in worlds] + [targets(*named) for named in worlds if named[1]["tasks"]]
 
 
 def every_table(board: _Scores) -> list[Table]:
@@ -185,7 +210,7 @@ def rows(board: _Scores) -> list[dict[str, Any]]:
     """For a spreadsheet: a row for each policy of each task."""
     found = []
     for scores in (scores for world in board["worlds"].values() for scores in world["tasks"].values()):
-        for name, p in scores["policies"].items():
+        for name, p in policies_of(scores).items():
             row = {"world": scores["world"], "task": scores["task"], "policy": name, "kind": p["kind"]}
             row |= {"best": name in (scores["best_agent"], scores["best_optimiser"])}
             row |= {"runs": len(p["runs"]), "episodes": len(scores["seeds"])}
@@ -194,5 +219,6 @@ def rows(board: _Scores) -> list[dict[str, Any]]:
                 low, high = figure.get("ci95") or (None, None)
                 row |= {key: figure.get("value"), f"{key}_low": low, f"{key}_high": high}
             row |= {key: p[key] for key in _PLAIN}
-            found.append(row | {"suite": scores["suite"], "departures": "; ".join(scores["departures"])})
+            row |= {"suite": scores["suite"], "departures": "; ".join(scores["departures"])}
+            found.append(row | columns(scores, p, "value"))
     return found

@@ -82,7 +82,7 @@ def command(
         raise InputError("--world names a leaderboard's results. Use it with all, or with --seeds.")
 
     from evgym.baselines.policy import baselines_of
-    from evgym.evaluation.entrants import enter
+    from evgym.evaluation.entrants import enter, enter_unasked
     from evgym.evaluation.runner import evaluate, prepare
     from evgym.training import train
     from evgym.training.folder import read_run
@@ -95,7 +95,7 @@ def command(
 
     # Whatever can be refused is refused before the training.
     simulation, _ = prepare(env, settings, episodes, seed, jobs, backend)
-    rivals = {name: name for name in policies or baselines_of(simulation.task)}
+    rivals = {name: name for name in policies or enter_unasked(baselines_of(simulation.task), simulation)}
     for name in rivals:
         enter(name, simulation)
     training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}

@@ -5,7 +5,6 @@ import typer
 
 from evgym.cli import options as o
 from evgym.files import claim_folder
-from evgym.registry import find_task
 
 Policies = Annotated[
     list[str] | None,
@@ -27,7 +26,7 @@ def command(
     jobs: o.Jobs = -1,
     backend: o.Backend = "local",
     score: Annotated[
-        bool, typer.Option(help="Also play rule and oracle, which set the score's scale.")
+        bool, typer.Option(help="Also play the simple rules, whose best is the floor, and oracle.")
     ] = True,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
@@ -35,14 +34,17 @@ def command(
 ) -> None:
     """Score policies on the same held-out episodes. With --out, write JSON, CSV and an HTML report."""
     from evgym.baselines.policy import baselines_of
-    from evgym.evaluation import evaluate
+    from evgym.evaluation.entrants import enter_unasked
+    from evgym.evaluation.runner import evaluate, prepare
 
     o.check_settings(env, settings)
     if out is not None:
         claim_folder(out, overwrite)
-    chosen = policies or list(baselines_of(find_task(env)))
     counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
-    results = evaluate(env, chosen, score=score, progress=True, **counts, **settings)
+    if not policies:
+        simulation, _ = prepare(env, settings, **counts)
+        policies = list(enter_unasked(baselines_of(simulation.task), simulation))
+    results = evaluate(env, policies, score=score, progress=True, **counts, **settings)
     present(results, out, json)
 
 

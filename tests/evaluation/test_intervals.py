@@ -1,11 +1,11 @@
-"""The leaderboard's statistics, against SciPy, sums by hand, and worlds whose truth is known."""
+"""The statistics, against SciPy, sums by hand, and worlds whose truth is known."""
 
 import numpy as np
 import pytest
 from scipy import signal, stats
 
-from evgym.evaluation.leaderboard.figures import overall, ratio_interval, task_figures
-from evgym.evaluation.statistics import Bootstrap, iqm, middle_95, stratified_iqm
+from evgym.evaluation.leaderboard.figures import overall, task_figures
+from evgym.evaluation.statistics import Bootstrap, iqm, middle_95, ratio_interval, stratified_iqm
 
 
 def days(count, apart=1):
@@ -21,14 +21,14 @@ def test_the_iqm_is_scipys_trimmed_mean_once_quartiles_fall_between_values(count
 def test_one_runs_interval_is_near_students():
     sample = np.random.default_rng(0).normal(size=20)
     expected = stats.ttest_1samp(sample, 0).confidence_interval()
-    assert middle_95(Bootstrap([None] * 20).draws(sample)) == pytest.approx(list(expected), abs=0.03)
+    assert middle_95(Bootstrap([None] * 20).resample(sample).draws) == pytest.approx(list(expected), abs=0.03)
 
 
 def test_blocks_span_a_fortnight_whatever_the_order_of_the_episodes():
     assert [Bootstrap(d, 1).block for d in (days(218), days(44, 5), days(100, 15), days(16))] == [14, 3, 1, 2]
     profits, order = np.sin(np.arange(218) / 20), np.random.default_rng(0).permutation(218)
-    shuffled = Bootstrap([days(218)[k] for k in order], 200).draws(profits[order])
-    assert shuffled == pytest.approx(Bootstrap(days(218), 200).draws(profits))
+    shuffled = Bootstrap([days(218)[k] for k in order], 200).resample(profits[order]).draws
+    assert shuffled == pytest.approx(Bootstrap(days(218), 200).resample(profits).draws)
 
 
 def coverage(episodes, luck, memory=0.0, skewed=False, trials=600, draws=400):
@@ -47,7 +47,7 @@ def coverage(episodes, luck, memory=0.0, skewed=False, trials=600, draws=400):
         rule = 3 * noise()
         best = rule + 10 + 2 * noise()
         agent = best - 1 + noise() + luck * rng.normal(size=(3, 1)) + 0.3 * rng.normal(size=(3, episodes))
-        agent, best, rule = map(bootstrap.draws, (agent, best, rule))
+        agent, best, rule = (bootstrap.resample(profits).draws for profits in (agent, best, rule))
         bounds = middle_95(agent - best), ratio_interval(agent - rule, best - rule)
         hits += [low <= truth <= high for truth, (low, high) in zip((-1, 0.9), bounds, strict=True)]
     return hits / trials

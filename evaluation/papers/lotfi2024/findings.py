@@ -5,7 +5,7 @@ import numpy as np
 from evgym.evaluation.papers.lotfi2024.cases import MODELS, Cases
 from evgym.evaluation.papers.study import Finding
 from evgym.evaluation.results import episodes_of
-from evgym.evaluation.statistics import interval
+from evgym.evaluation.statistics import Bootstrap, middle_95
 
 PEAK_HOURS = slice(14, 20)  # The paper does not say which they are.
 _LOADS = {
@@ -39,7 +39,7 @@ def _revenue(cases: Cases) -> list[Finding]:
         100 * (robust["plans"]["objective"] - plain["plans"]["objective"]) / abs(plain["plans"]["objective"])
     )
     lead = 100 * (np.array(robust["profits"]) - plain["profits"]) / abs(plain["mean"])
-    low, high = interval(lead)
+    low, high = middle_95(Bootstrap(cases.main.to_dict()["days"]).resample(lead).draws)
     misses = [
         np.mean([abs(e.profit - e.plan.objective) for e in episodes_of(cases.main, m) if e.plan])
         for m in MODELS
