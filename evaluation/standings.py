@@ -7,6 +7,7 @@ from evgym.evaluation.scores import FEWEST_EPISODES, Scores, policies_of
 from evgym.evaluation.tables import Estimate, Table, number
 
 NOT_SEPARABLE = "not separable"
+_FEW_EPISODES = 10
 _MOST_EPISODES = 100_000
 """Beyond it, an estimate only says that the gap is next to nothing."""
 
@@ -190,7 +191,9 @@ class Standings:
             return "The training runs differ by too much, so it takes more training seeds, not more episodes."
         count = f"About {needed:,}" if needed <= _MOST_EPISODES else f"Only more than {_MOST_EPISODES:,}"
         short = f", but the split has only {counted(days, 'day')}" if days and needed > days else ""
-        return f"{count} episodes would settle a gap of this size{short}."
+        played = len(self.record["days"])
+        rough = f" That is a rough guess from only {played}." if played < _FEW_EPISODES else ""
+        return f"{count} episodes would settle a gap of this size{short}.{rough}"
 
 
 def columns(record: Mapping[str, Any], policy: Mapping[str, Any], centre: str) -> dict[str, Any]:

@@ -60,22 +60,25 @@ def sentence(tasks: list[Standings]) -> str:
 
     def tally(other: str, gaps: list[Gap]) -> str:
         ahead, told = sum(gap.told and gap.value > 0 for gap in gaps), sum(gap.told for gap in gaps)
-        counts = {"ahead on": ahead, "behind on": told - ahead, "too close to tell on": len(gaps) - told}
-        return f"against {other} it is " + listed([f"{text} {n}" for text, n in counts.items() if n])
+        counts = {
+            "ahead of {}": ahead,
+            "behind {}": told - ahead,
+            "too close to {} to tell": len(gaps) - told,
+        }
+        places = [f"{place} on {count}" for place, count in counts.items() if count]
+        return listed([place.format("it" if k else other) for k, place in enumerate(places)])
 
     parts = []
     for other, key in (("the best optimiser", "best_optimiser"), ("the floor", "floor")):
         if gaps := [t.scores.gap(t.record["best_agent"], t.record[key]) for t in tasks if t.record[key]]:
             parts.append(tally(other, gaps))
-    skills = [t.policies[t.record["best_agent"]]["skill"] for t in tasks if t.scores.separable]
-    opening = f"The best agent has no skill figure, as none of the {len(tasks)} tasks is separable"
-    if skills:
-        span = " to ".join(dict.fromkeys(f"{skill:z.0f}" for skill in (min(skills), max(skills))))
-        opening = f"The best agent's skill is {span} on the {len(skills)} of {len(tasks)} tasks that "
-        opening += "are separable" if skills[1:] else "is separable"
     if lacking := sum(bool(t.record["floor_lacks"]) for t in tasks):
-        parts[-1] += f", though the floor lacks some of the simple rules on {counted(lacking, 'task')}"
-    return "; ".join([opening, *parts]) + "."
+        parts[-1] += f", though the floor lacks some of the simple rules on {lacking}"
+    ending = "no task is separable, so it has no skill"
+    if skills := [t.policies[t.record["best_agent"]]["skill"] for t in tasks if t.scores.separable]:
+        span = " to ".join(dict.fromkeys(f"{skill:z.0f}" for skill in (min(skills), max(skills))))
+        ending = f"its skill is {span} on the {counted(len(skills), 'separable task')}"
+    return f"Of {len(tasks)} tasks, the best agent is {'; it is '.join(parts)}; and {ending}."
 
 
 def summary(name: str, world: _Scores) -> Table:

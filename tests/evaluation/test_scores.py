@@ -126,9 +126,9 @@ def test_a_leaderboards_sentence_counts_its_tasks():
 
     tasks = [task(rule=0, mpc=10, ppo=12), task(rule=0, mpc=10, ppo=-1), task(rule=0, mpc=WOBBLE, ppo=0)]
     assert tables.sentence(tasks) == (
-        "The best agent's skill is -10 to 120 on the 2 of 3 tasks that are separable; "
-        "against the best optimiser it is ahead on 1, behind on 1 and too close to tell on 1; "
-        "against the floor it is ahead on 1, behind on 1 and too close to tell on 1."
+        "Of 3 tasks, the best agent is ahead of the best optimiser on 1, behind it on 1 and too close to it to "
+        "tell on 1; it is ahead of the floor on 1, behind it on 1 and too close to it to tell on 1; "
+        "and its skill is -10 to 120 on the 2 separable tasks."
     )
 
 
