@@ -67,9 +67,11 @@ def _gaps(standings: Standings) -> Picture:
         axis.locator_params(axis="x", nbins=round(width))
         plotting.tidy(axis)
         if scores.separable:
-            skill = axis.secondary_xaxis("top", (lambda x: 100 * x / lead, lambda x: x * lead / 100))
+            skill = axis.twiny()
+            skill.set_xlim(*(100 * end / lead for end in axis.get_xlim()))
+            skill.spines[["left", "right", "bottom"]].set_visible(False)
             skill.set_xlabel("skill, from an incomplete floor" if summary["floor_lacks"] else "skill")
-            skill.locator_params(nbins=round(width), steps=[1, 2, 5, 10])
+            skill.locator_params(axis="x", nbins=round(width), steps=[1, 2, 5, 10])
         elif scores.best is not None:
             axis.set_title(f"{NOT_SEPARABLE}, so no skill", fontsize=10)
         ends = gap_plots.legend_of_ends(scores.best is not None)
