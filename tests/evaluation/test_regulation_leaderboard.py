@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,13 +14,15 @@ from small_worlds import flat_prices
 from evgym.baselines.policy import baselines_of
 from evgym.cli import main
 from evgym.errors import SolverError
-from evgym.evaluation import evaluate
-from evgym.evaluation.leaderboard import board, jobs, pins, players, runner
+from evgym.evaluation import entrants, evaluate
+from evgym.evaluation.leaderboard import board, jobs, pins, players, runner, tables
 from evgym.evaluation.leaderboard.suite import load_suite
+from evgym.evaluation.tables import as_text
 from evgym.registry import tasks
 
 WORLD = {"vehicles": 8, "generator": {"years": 1}}
 OPTIMISER = "deterministic:cohorts=2"
+PLAYED = ("rule", "deterministic", "timer", "heuristic")
 SMALL = [
     *("--set=vehicles=8", "--set=generator.years=1", "--algo=ppo", "--seeds=2", "--steps=96", "--episodes=3"),
     *(f"--hyper={h}" for h in ("num_envs=2", "validation_episodes=3", "checkpoints=1", "hidden=[8]")),
@@ -93,6 +96,46 @@ def test_profits_are_those_that_evaluate_gives_the_same_run_folder(finished):
     assert last["validation_profit"] == pytest.approx(kept["progress"]["best_validation_profit"], rel=1e-5)
 
 
+def test_the_same_profits_give_evaluates_figures(finished):
+    task = scores(finished)
+    ours = task["policies"]["ppo"]["runs"][0]
+    policies = {"ppo": finished / "built-in/regulation" / ours["folder"], OPTIMISER: OPTIMISER}
+    found = evaluate("regulation", policies, episodes=3, **WORLD)
+    for key in ("floor", "best_optimiser", "separable", "floor_lacks", "split_days"):
+        assert task[key] == found.to_dict()[key]
+    for key in ("skill", "skill_ci95", "win_rate"):
+        assert ours[key] == found["ppo"][key]
+    for key in ("versus_floor", "versus_best"):
+        assert list(ours[key].values()) == list(found["ppo"][key].values())
+    assert list(task["references"]) == ["timer", "heuristic"]
+    assert task["references"]["timer"]["iqm"]["ci95"] == found["timer"]["ci95"]
+    assert task["references"]["timer"]["parameters"] == found["timer"]["parameters"]
+
+
+def test_a_rule_that_is_fitted_otherwise_is_played_again(out, done, capsys, monkeypatch):
+    hour, fitted = scores(out)["references"]["timer"]["parameters"]["hour"], entrants.parameters_of
+
+    def otherwise(baseline, *rest):
+        return {"hour": (hour + 1) % 24} if baseline.__name__ == "Timer" else fitted(baseline, *rest)
+
+    monkeypatch.setattr(entrants, "parameters_of", otherwise)
+    run(capsys, *COMMAND, "--out", out)
+    assert done == [("timer", [0, 1, 2])]
+
+
+def test_a_released_task_beside_a_new_one_says_that_its_floor_is_only_rule(out):
+    released = Path(__file__).parents[1] / "released/5b0d429/leaderboard/built-in/regulation"
+    (out / "earlier/regulation").mkdir(parents=True)
+    then = json.loads((released / "scores.json").read_text()) | {"world": "earlier"}
+    (out / "earlier/regulation/scores.json").write_text(json.dumps(then))
+    old, found = scores(out, "earlier"), board.gather(out)
+    assert (old["floor"], list(old["floor_lacks"])) == ("rule", ["timer", "heuristic"])
+    ppo, rule = (old["policies"][name]["mean"] for name in ("ppo", "rule"))
+    assert old["policies"]["ppo"]["versus_floor"]["value"] == pytest.approx(ppo - rule)
+    warned = [t.title for t in tables.every_table(found) if "The floor is only rule" in as_text(t)]
+    assert warned == ["earlier: the best agent on each task", "Regulation, earlier"]
+
+
 def test_every_file_tells_the_same_and_owns_up_to_departures(finished):
     found = json.loads((finished / "leaderboard.json").read_text())
     ppo = found["worlds"]["built-in"]["tasks"]["regulation"]["policies"]["ppo"]
@@ -130,7 +173,7 @@ def test_a_kill_loses_only_the_job_in_hand_and_changes_no_profit(
     killed = subprocess.run([sys.executable, "-c", KILLED_IN_THE_SECOND_RUN, *arguments], capture_output=True)
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     run(capsys, *arguments)
-    assert [name for name, _ in done] == ["train 1", "rule", "deterministic"]
+    assert [name for name, _ in done] == ["train 1", *PLAYED]
     assert profits(tmp_path / "board") == profits(finished)
 
 
@@ -139,11 +182,11 @@ def test_a_kill_loses_only_the_job_in_hand_and_changes_no_profit(
     [
         ("--resume", []),
         ("--episodes=2", []),
-        ("--episodes=4", [("play 0", [3]), ("play 1", [3]), ("rule", [3]), ("deterministic", [3])]),
+        ("--episodes=4", [(n, [3]) for n in ("play 0", "play 1", *PLAYED)]),
         ("--hyper=gamma=0.5", [("train 0", [0, 1, 2]), ("train 1", [0, 1, 2])]),
         ("--policy=deterministic:cohorts=3", [("deterministic", [0, 1, 2])]),
-        ("--set=split=validation", [(n, [0, 1, 2]) for n in ("play 0", "play 1", "rule", "deterministic")]),
-        ("--set=vehicles=7", [(n, [0, 1, 2]) for n in ("train 0", "train 1", "rule", "deterministic")]),
+        ("--set=split=validation", [(n, [0, 1, 2]) for n in ("play 0", "play 1", *PLAYED)]),
+        ("--set=vehicles=7", [(n, [0, 1, 2]) for n in ("train 0", "train 1", *PLAYED)]),
     ],
 )
 def test_a_change_redoes_only_what_depends_on_it(out, done, capsys, change, expected):
