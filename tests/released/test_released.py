@@ -53,7 +53,7 @@ def assert_holds(now, then, free=(), where=""):
         for k, (ours, theirs) in enumerate(zip(now, then, strict=True)):
             assert_holds(ours, theirs, free, f"{where}/{k}")
     else:
-        assert now == pytest.approx(then, rel=1e-5, abs=1e-5), where
+        assert now == (pytest.approx(then, rel=1e-5, abs=1e-5) if isinstance(then, float) else then), where
 
 
 @pytest.mark.parametrize("name", INDEX["worlds"])
