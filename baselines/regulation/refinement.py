@@ -25,7 +25,6 @@ _DAYS, _BATCH, _STEPS = 256, 16, 64
 _LARGEST_SAMPLE = 400
 _FIRST_STEP = 0.12
 """As a share of the most that the fleet can draw in an hour."""
-_HALF_LIFE_DAYS = 365.0
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,9 @@ class Days:
     scale: float
     """The real fleet's size over a sampled one's."""
     markets: Floats
-    """[day, hour, column]: the calls, and the prices that are expected with them."""
+    """[day, hour, column]: the calls, and the mean prices."""
     worth: Floats
-    """[path, hour, record]: what each entry of an hour's record earns, before `spreads`."""
-    spreads: Floats
-    """[day, hour]: what the calls add to the real-time price."""
+    """[path, hour, record]: what each entry of an hour's record earns."""
     probability: Floats
     """[path]"""
     terms: s.Terms
@@ -48,10 +45,7 @@ class Days:
     def play(self, bids: Floats, rows: slice) -> tuple[Rehearsal, Floats]:
         """Some of the days, and their profits [path, day]."""
         played = rehearse(bids / self.scale, self.fleets(rows), self.markets[rows], self.terms)
-        profits = self.worth.reshape(len(self.worth), -1) @ played.records.reshape(len(played.records), -1).T
-        return played, self.scale * (
-            profits - (self.spreads[rows] * played.records[:, :, s.DRAW]).sum(axis=1) / 1000
-        )
+        return played, self.scale * np.tensordot(self.worth, played.records, ((1, 2), (1, 2)))
 
     def fleets(self, rows: slice) -> Vehicles:
         return Vehicles(self.vehicles.fleet[rows], self.vehicles.trips[rows])
@@ -64,31 +58,19 @@ class Days:
 
 
 def sampled_days(known: Known, prices: Scenarios, seed: int) -> Days:
-    """Calls from the whole past, spread evenly over it but for a slow fading of old days."""
+    """Calls from the whole past. Their level drifts, so a day's weight falls with its age, but slowly."""
     past, size = known.whole_past, min(known.settings.vehicles, _LARGEST_SAMPLE)
-    weights = np.cumsum(0.5 ** (np.arange(len(past))[::-1] / _HALF_LIFE_DAYS))
+    weights = np.cumsum((1 + np.arange(len(past))[::-1] / 10) ** -1.5)
     chosen = np.searchsorted(weights, (np.arange(_DAYS) + 0.5) / _DAYS * weights[-1])
     past = past[np.random.default_rng(seed).permutation(chosen)]
-    spreads = _spreads(past)
     markets = np.zeros((_DAYS, HOURS, len(PRICE_COLUMNS)))
     markets[:, :, s.DEPLOYMENTS] = past[:, :, s.DEPLOYMENTS]
     markets[:, :, s.CAPACITY_PRICES] = np.tensordot(prices.price_probability, prices.capacity_prices, 1)
-    markets[:, :, h.ENERGY_RT] = prices.price_probability @ prices.energy_prices + spreads
+    markets[:, :, h.ENERGY_RT] = prices.price_probability @ prices.energy_prices
     vehicles = known.population.scenarios(_DAYS, size, known.weekend, seed)
     worth = _worth(prices.capacity_prices, prices.energy_prices, known.terms)
     scale = known.settings.vehicles / size
-    return Days(vehicles, scale, markets, worth, spreads, prices.price_probability, known.terms)
-
-
-def _spreads(past: Floats) -> Floats:
-    """The part of the real-time price's lead over the day-ahead one that regulation's calls explain.
-
-    A system that is short calls regulation up and has dear energy, so calls move a fleet's charging to cheap hours.
-    """
-    calls = past[:, :, s.DEPLOYMENTS[:2]]
-    calls, spreads = calls - calls.mean(axis=0), past[:, :, h.ENERGY_RT] - past[:, :, h.ENERGY_DA]
-    spreads = spreads.clip(*np.quantile(spreads, [0.01, 0.99]))
-    return calls @ np.linalg.lstsq(calls.reshape(-1, 2), spreads.ravel(), rcond=1e-6)[0]
+    return Days(vehicles, scale, markets, worth, prices.price_probability, known.terms)
 
 
 def _worth(capacity: Floats, energy: Floats, terms: s.Terms) -> Floats:
@@ -123,7 +105,5 @@ def _slope(bids: Floats, days: Days, rows: slice, alpha: float, beta: float) -> 
         order = np.argsort(profits.ravel())
         tail = np.diff(np.minimum(np.cumsum(weights[order]), 1 - alpha), prepend=0.0)
         weights[order] += beta * tail / (1 - alpha)
-    by_day = weights.reshape(profits.shape).T
-    worth = np.tensordot(by_day, days.worth, 1)
-    worth[:, :, s.DRAW] -= by_day.sum(axis=1, keepdims=True) * days.spreads[rows] / 1000
+    worth = np.tensordot(weights.reshape(profits.shape).T, days.worth, 1)
     return gradient(played, days.fleets(rows), days.markets[rows], worth, days.terms.protect)

@@ -84,7 +84,7 @@ class Heuristic(Scheduled):
         "up_share": (0.9, 0.0, 0.3, 0.5, 0.65, 0.8, 1.0),
         "pop_share": (1.0, 0.1, 0.3),
         "margin": (0.0, 0.25, 0.5, 1.0),
-        "capacity_weight": (1.0, 0.5, 0.75, 1.3),
+        "capacity_weight": (1.0, 0.5, 0.75),
         "lead_hours": (0, 1, 2, 3),
         "haste": (0.0, 0.01, 0.1, 1.0),
     }

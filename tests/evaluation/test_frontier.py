@@ -15,7 +15,7 @@ FLAGS = ["--set", "vehicles=8", "--set", "generator.years=1", "--set", "repricin
     ("env", "policy"),
     [
         ("retail", "cvar:scenarios=20,fleets=2,alpha=0.8"),
-        ("regulation", "cvar:scenarios=2,cohorts=3,alpha=0.8"),
+        ("regulation", "cvar:scenarios=2,cohorts=3,alpha=0.8,two_stage=true"),
     ],
 )
 def test_raising_beta_never_raises_the_planned_mean_nor_lowers_the_planned_cvar(env, policy):

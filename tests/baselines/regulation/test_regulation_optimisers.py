@@ -142,7 +142,7 @@ def test_mpc_gains_from_what_the_hour_ahead_gate_shows():
 def test_the_cvar_objective_is_the_sorted_tails_mean():
     env = gym.make(ENV, vehicles=10, **SMALL)
     env.reset(seed=1)
-    player = planned("cvar", env, alpha=0.8, beta=2, scenarios=2, cohorts=4)
+    player = planned("cvar", env, alpha=0.8, beta=2, scenarios=2, cohorts=4, two_stage=True)
     # Spread the weighted scenarios over 100,000 equally likely ones.
     profits, probability = value(player.model.profits()), player.model.probability
     many = np.sort(np.repeat(profits, np.round(probability * 100_000).astype(int)))
