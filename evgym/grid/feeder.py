@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from evgym.arrays import Floats, Ints
 from evgym.errors import InputError, notice
-from evgym.grid.matpower import read_case
+from evgym.grid.matpower import Case, read_case
 
 Complexes = NDArray[np.complex128]
+# The optimisers need a number.
+_NO_LIMIT_PU = 10.0
 
 
 class Lines(NamedTuple):
@@ -65,25 +69,42 @@ class Feeder:
 def read_feeder(path: str | os.PathLike[str]) -> Feeder:
     """A radial MATPOWER case. Its reference bus is the head, and a rating is a current limit at 1 pu."""
     case = read_case(path)
-    at_head = case.generator_bus == case.reference
-    if not at_head.all():
+    heads = _heads(case)
+    if not np.isin(case.generator_bus, heads).all():
         notice(f"The generators that {case.name} has away from its head are left out: use generators=.")
     shunt_mva = case.shunt_mw - 1j * case.shunt_mvar
     half_charging = -0.5j * case.charging_pu * case.base_mva
     np.add.at(shunt_mva, case.from_bus, half_charging / case.tap**2)
     np.add.at(shunt_mva, case.to_bus, half_charging)
     impedance_pu = np.asarray(case.resistance_pu + 1j * case.reactance_pu, dtype=complex) / case.base_mva
-    set_points = [*case.generator_voltage_pu[at_head], case.voltage_pu[case.reference]]
+    lines = Lines(case.from_bus, case.to_bus, impedance_pu, case.tap, case.rating_mw)
+    held_pu = np.array(
+        [[*case.generator_voltage_pu[case.generator_bus == h], case.voltage_pu[h]][0] for h in heads]
+    )
+    # An ideal transformer from the first head holds each further one at its own voltage.
+    others = len(heads) - 1
+    ties = [heads[0]] * others, heads[1:], np.zeros(others), held_pu[0] / held_pu[1:], np.full(others, np.inf)
+    limited = ~np.isin(np.arange(len(case.bus_ids)), heads[1:])
     return arrange(
         case.name,
         case.bus_ids,
-        Lines(case.from_bus, case.to_bus, impedance_pu, case.tap, case.rating_mw),
+        Lines(*(np.append(own, np.asarray(tie, own.dtype)) for own, tie in zip(lines, ties, strict=True))),
         case.load_mw + 1j * case.load_mvar,
         head=case.reference,
-        head_voltage_pu=float(set_points[0]),
+        head_voltage_pu=float(held_pu[0]),
         shunt_mva=shunt_mva,
-        voltage_range_pu=(case.voltage_min_pu, case.voltage_max_pu),
+        voltage_range_pu=(
+            np.where(limited, np.maximum(case.voltage_min_pu, 0.0), 0.0),
+            np.where(limited & np.isfinite(case.voltage_max_pu), case.voltage_max_pu, _NO_LIMIT_PU),
+        ),
     )
+
+
+def _heads(case: Case) -> Ints:
+    """The first reference bus of each separate network."""
+    ends, buses = (case.from_bus, case.to_bus), len(case.bus_ids)
+    island = connected_components(sparse.coo_array((np.ones(len(case.tap)), ends), (buses, buses)), False)[1]
+    return np.sort(case.references[np.unique(island[case.references], return_index=True)[1]])
 
 
 def arrange(

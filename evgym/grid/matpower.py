@@ -5,24 +5,23 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from evgym.arrays import Floats, Ints
 from evgym.errors import InputError, notice
+from evgym.grid.matlab import Script
 
 _LARGEST_FILE_BYTES = 2**30
 _REFERENCE, _ISOLATED = 3, 4
-# For each table: the fewest columns it may have, and those that are read and so must be finite.
+# For each table: the fewest columns it may have, and those that are read and so must be finite. A limit may be Inf.
 _TABLES = {
-    "bus": (13, [0, 1, 2, 3, 4, 5, 7, 9, 11, 12]),
-    "gen": (10, [0, 5, 7, 8, 9]),
+    "bus": (13, [0, 1, 2, 3, 4, 5, 7, 9]),
+    "gen": (10, [0, 5, 7]),
     "branch": (11, [0, 1, 2, 3, 4, 8, 9, 10]),
     "gencost": (5, [0, 1, 2, 3]),
 }
-# MATPOWER's distribution cases give ohms and kW, and end with these two conversions.
-_FROM_OHMS = "mpc.branch(:[BR_RBR_X])=mpc.branch(:[BR_RBR_X])/(Vbase^2/Sbase)"
-_FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,8 @@ class Case:
     name: str
     base_mva: float
     bus_ids: Ints
-    reference: int
+    references: Ints
+    """One, unless the case holds several networks, such as feeders from different substations."""
     load_mw: Floats
     load_mvar: Floats
     shunt_mw: Floats
@@ -67,9 +67,14 @@ class Case:
     generator_bus: Ints
     generator_min_mw: Floats
     generator_max_mw: Floats
+    """These two and the limits of voltage may be infinite."""
     generator_voltage_pu: Floats
     costs: tuple[Cost, ...] | None
     """One for each generator, or None where the file has no `gencost`."""
+
+    @property
+    def reference(self) -> int:
+        return int(self.references[0])
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -89,68 +94,33 @@ def read_case(path: str | os.PathLike[str]) -> Case:
 def parse_case(text: str, name: str) -> Case:
     """A case from a file's text. `name` appears in messages."""
     try:
-        code = _without_comments(text)
-        base_mva = _base_mva(code)
-        bus, generator, branch = (_table(code, table) for table in ("bus", "gen", "branch"))
-        _convert_units(code, bus, branch, base_mva)
-        costs = _costs(_table(code, "gencost"), len(generator)) if _assignments(code, "gencost") else None
-        if _assignments(code, "dcline"):
+        script = Script(text)
+        base_mva = _field(script, "baseMVA")
+        if not 0 < base_mva < np.inf:
+            raise InputError(f"mpc.baseMVA is {base_mva:g}, and must be positive.")
+        bus, generator, branch = (_table(script, table) for table in ("bus", "gen", "branch"))
+        costs = _costs(_table(script, "gencost"), len(generator)) if "mpc.gencost" in script else None
+        if re.search(r"\bmpc\.dcline\s*=", script.code):
             notice(f"The network {name} has DC lines, which are left out.")
+        if call := re.search(r"\bmpc\s*=\s*(\w+)\s*\([^;\n]*\bmpc\b", script.code):
+            notice(
+                f"The network {name} is read without what {call[1]} does to it. MATPOWER's savecase keeps that."
+            )
         return _assemble(name, base_mva, bus, generator, branch, costs)
     except InputError as error:
         raise InputError(f"The network {name} is malformed: {error}") from None
 
 
-def _without_comments(text: str) -> str:
-    text = "\n".join(text.splitlines())
-    text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", "", text)
-    return re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
-
-
-def _assignments(code: str, field: str) -> list[re.Match[str]]:
-    return list(re.finditer(rf"\bmpc\.{field}\s*=\s*", code))
-
-
-def _value(code: str, field: str) -> str:
-    """The code from the field's value on. As in MATLAB, the last assignment counts."""
-    found = _assignments(code, field)
-    if not found:
+def _field(script: Script, field: str) -> Any:
+    if f"mpc.{field}" not in script:
         raise InputError(f"it has no mpc.{field}. Give a MATPOWER case file (.m) in format version 2.")
-    return code[found[-1].end() :]
+    return script[f"mpc.{field}"]
 
 
-def _base_mva(code: str) -> float:
-    text = re.split(r"[;\n]", _value(code, "baseMVA"), maxsplit=1)[0].strip()
-    base_mva = _number(text, "mpc.baseMVA")
-    if not 0 < base_mva < np.inf:
-        raise InputError(f"mpc.baseMVA is {text}, and must be positive.")
-    return base_mva
-
-
-def _number(text: str, where: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{where} holds {text[:30]!r}, which is not a number.") from None
-
-
-def _table(code: str, field: str) -> Floats:
-    body = re.match(r"\[([^\[\]=]*)\]", _value(code, field))
-    if body is None:
-        raise InputError(f"mpc.{field} is not a table of numbers between [ and ]. Is the file cut short?")
-    rows = [cells for line in re.split(r"[;\n]", body[1]) if (cells := line.replace(",", " ").split())]
-    fewest, read = _TABLES[field]
-    if not rows:
-        raise InputError(f"mpc.{field} is empty.")
-    width = max(len(cells) for cells in rows)
-    # Cost rows of different lengths are common in files written by hand. NaN marks what is missing.
-    table = np.full((len(rows), width), np.nan)
-    for row, cells in enumerate(rows):
-        where = f"row {row + 1} of mpc.{field}"
-        expected = fewest if field == "gencost" else max(fewest, width)
-        if len(cells) < expected:
-            raise InputError(f"{where} has {len(cells)} columns, where {expected} are expected.")
-        table[row, : len(cells)] = [_number(cell, where) for cell in cells]
+def _table(script: Script, field: str) -> Floats:
+    table, (fewest, read) = _field(script, field), _TABLES[field]
+    if table.shape[1] < fewest:
+        raise InputError(f"row 1 of mpc.{field} has {table.shape[1]} columns, where {fewest} are expected.")
     _refuse(~np.isfinite(table[:, read]).all(axis=1), field, "holds NaN or Inf where a value is needed")
     return table
 
@@ -158,20 +128,6 @@ def _table(code: str, field: str) -> Floats:
 def _refuse(faulty: np.ndarray | np.bool_, field: str, fault: str) -> None:
     if faulty.any():
         raise InputError(f"row {faulty.argmax() + 1} of mpc.{field} {fault}.")
-
-
-def _convert_units(code: str, bus: Floats, branch: Floats, base_mva: float) -> None:
-    for statement in re.findall(r"\bmpc\.(?:bus|gen|branch|gencost)\s*\([^=;\n]*=[^;\n]*", code):
-        squeezed = re.sub(r"[\s,]", "", statement)
-        if squeezed == _FROM_OHMS and bus[0, 9] > 0:
-            branch[:, 2:4] /= bus[0, 9] ** 2 / base_mva
-        elif squeezed == _FROM_KW:
-            bus[:, 2:4] /= 1e3
-        else:
-            raise InputError(
-                f"it changes its tables with code ({statement[:60].strip()}), which evgym does not run. "
-                "Write it out with MATPOWER's savecase."
-            )
 
 
 def _costs(table: Floats, generators: int) -> list[Cost]:
@@ -208,6 +164,8 @@ def _assemble(
     name: str, base_mva: float, bus: Floats, generator: Floats, branch: Floats, costs: list[Cost] | None
 ) -> Case:
     _check_buses(bus)
+    for field, (high, low) in (("bus", bus[:, 11:13].T), ("gen", generator[:, 8:10].T)):
+        _refuse(~((high > -np.inf) & (low < np.inf)), field, "holds NaN or Inf where a value is needed")
     for field, ends in (("gen", generator[:, :1]), ("branch", branch[:, :2])):
         _refuse(~np.isin(ends, bus[:, 0]).all(axis=1), field, "names a bus that is not in mpc.bus")
     bus = bus[bus[:, 1] != _ISOLATED]
@@ -228,7 +186,7 @@ def _assemble(
         name=name,
         base_mva=base_mva,
         bus_ids=bus[:, 0].astype(np.int64),
-        reference=int(np.argmax(bus[:, 1] == _REFERENCE)),
+        references=np.flatnonzero(bus[:, 1] == _REFERENCE),
         load_mw=bus[:, 2],
         load_mvar=bus[:, 3],
         shunt_mw=bus[:, 4],

@@ -38,7 +38,7 @@ class Network:
         island = self.islands()
         if (apart := island != island[self.reference]).any():
             raise InputError(
-                f"The network {self.name} is malformed: no line in service leads from bus "
+                f"The network {self.name} is disconnected: no line in service leads from bus "
                 f"{self.bus_ids[apart.argmax()]} to the reference bus. Connect it, or give it the type 4."
             )
 

@@ -112,6 +112,11 @@ def _from_case(case: Case, blocks: int) -> System:
     if network.lines == 0 or network.load_mw.sum() <= 0:
         raise InputError(f"The network {case.name} needs at least one line in service, and some load.")
     low, high = case.generator_min_mw, case.generator_max_mw
+    if np.isinf([low, high]).any():
+        ample_mw = 2 * np.abs(network.load_mw).sum()
+        notice(f"The network {case.name} has generators without a limit. Each is given {ample_mw:,.0f} MW.")
+        low = np.where(np.isinf(low), np.minimum(high, 0) - ample_mw, low)
+        high = np.where(np.isinf(high), np.maximum(low, 0) + ample_mw, high)
     offered_mw = np.where(low >= 0, _REGULATION_OFFERED * (high - low), 0.0)
     try:
         units = Units.from_costs(case.generator_bus, low, high, case.costs, blocks, regulation_mw=offered_mw)

@@ -11,6 +11,9 @@ from evgym.arrays import Floats, Ints
 from evgym.errors import InputError
 from evgym.grid.matpower import Cost
 
+# Published cost points are rounded, so a straight line may seem to bend down by this share of its slope.
+_ROUNDING = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Units:
@@ -63,8 +66,10 @@ class Units:
         block_mw, block_price = np.zeros((2, len(costs), max(len(mw) - 1 for mw, _ in curves) or 1))
         for unit, (mw, cost) in enumerate(curves):
             price = np.diff(cost) / np.diff(mw)
-            if (np.diff(price) < -1e-6).any():
+            rising = np.maximum.accumulate(price)
+            if (rising - price > np.maximum(_ROUNDING * np.abs(price), _ROUNDING)).any():
                 raise InputError(f"generator {unit + 1} has a marginal cost that falls. Offers must rise.")
+            price = rising if (np.diff(price) < -1e-6).any() else price
             block_mw[unit, : len(price)], block_price[unit, : len(price)] = np.diff(mw), price
         widest_mw = np.maximum(high, 0) - np.minimum(low, 0)
         return cls(
