@@ -6,13 +6,14 @@ from typing import Any
 # An editable install keeps baselines/, training/ and evaluation/ beside this folder.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from evgym import registry
+from evgym import forks, registry
 from evgym.errors import InputError, SolverError
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "SolverError", "parallel_env"]
 
 registry.register()
+forks.register()
 
 
 def parallel_env(aggregators: int = 3, **settings: Any) -> Any:
