@@ -68,26 +68,26 @@ class VectorEnv(gym.vector.VectorEnv):
         simulation = self.simulation
         clipped = simulation.checked(actions, (self.num_envs, simulation.action_size))
         playing = simulation.clock < simulation.steps
+        begun: dict[str, Any] = {}
         if playing.all():
             simulation.step(simulation.everyone, clipped)
         elif self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded("An episode has ended and autoreset is disabled. Reset it with reset_mask.")
         else:
             simulation.step(np.flatnonzero(playing), clipped)
-            simulation.reset(np.flatnonzero(~playing))
+            begun = self._autoreset(~playing)
 
-        info = self._info(playing)
+        info = self._info(playing) | begun
         rewards = info["profit"] * simulation.reward_scale
         ended = simulation.clock == simulation.steps
         observations = simulation.observe()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
-            members = np.flatnonzero(ended)
             final = np.full(self.num_envs, None, dtype=object)
-            for member in members.tolist():
+            for member in np.flatnonzero(ended).tolist():
                 final[member] = observations[member]
             closing = {"final_obs": final, "final_info": self._info(ended.copy())}
-            simulation.reset(members)
-            info = self._info(~ended) | closing | {f"_{key}": ended.copy() for key in closing}
+            begun = self._autoreset(ended.copy())
+            info = self._info(~ended) | begun | closing | {f"_{key}": ended.copy() for key in closing}
             observations = simulation.observe()
         return observations, rewards, ended, np.zeros(self.num_envs, dtype=bool), info
 
@@ -95,6 +95,16 @@ class VectorEnv(gym.vector.VectorEnv):
         if self.render_mode is None:
             return None
         return tuple(rendering.render(self.simulation, m, self.render_mode) for m in range(self.num_envs))
+
+    def _autoreset(self, mask: Bools) -> dict[str, Any]:
+        """Begin these members' next episodes, and give their `info`."""
+        simulation, members = self.simulation, np.flatnonzero(mask)
+        simulation.reset(members)
+        if simulation.history is None:
+            return {}
+        days = np.full(self.num_envs, None, dtype=object)
+        days[members] = simulation.history.dates[simulation.day[members]].astype(str)
+        return {"day": days, "_day": mask}
 
     def _info(self, mask: Bools) -> dict[str, Any]:
         """Gymnasium's layout: an array per key, and under `_key` the members that it holds for."""

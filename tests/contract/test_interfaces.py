@@ -117,6 +117,7 @@ def test_the_native_batch_equals_gymnasiums_own(name, mode):
         np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-9, atol=1e-12)
         np.testing.assert_array_equal(ours[2:4], theirs[2:4])
         ends += ours[2].sum()
+        assert data_equivalence(*([info.get("day"), info.get("_day")] for info in (ours[4], theirs[4])))
         if "final_obs" in theirs[4]:
             assert data_equivalence(ours[4]["final_obs"], theirs[4]["final_obs"], exact=True)
         for mine, other in (
