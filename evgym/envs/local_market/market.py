@@ -80,6 +80,10 @@ class Market:
         # Refuse now, rather than in the middle of a run, a feeder that some prices would bring down.
         self.site.flow(np.r_[shape.max(), most_mw, 0 * self.units[:, 0]])
         self.site.flow(np.r_[shape.min() * (1 - settings.interruptible_share), -most_mw, self.units[:, 0]])
+        self.site.check_voltages(
+            lifting=np.r_[shape.max() * (1 - settings.interruptible_share), -most_mw, self.units[:, 0]],
+            lowering=np.r_[shape.min(), most_mw, 0 * self.units[:, 0]],
+        )
 
     def lot(self, seed: int, weekend: int, called: Floats) -> pooled.PooledLot:
         settings = self.settings

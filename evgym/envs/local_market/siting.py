@@ -38,6 +38,19 @@ class Site:
         sides = feeder.voltage_min_pu[1:] - voltage, voltage - feeder.voltage_max_pu[1:]
         return np.concatenate(sides, axis=-1), (flow.current_pu / feeder.current_max_pu) ** 2 - 1
 
+    def check_voltages(self, lifting: Floats, lowering: Floats) -> None:
+        """Say if a limit is broken even at the points that do most for it, at the day's highest and lowest load."""
+        feeder, flow = self.feeder, self.flow(np.array([lifting, lowering]))
+        excess = self.excess(flow)[0].reshape(2, 2, -1)
+        for side, limits in enumerate((feeder.voltage_min_pu, feeder.voltage_max_pu)):
+            if excess[side, side].max() > 1e-6:
+                bus = 1 + excess[side, side].argmax()
+                notice(
+                    f"The voltage limits of {feeder.name} cannot be met: whatever the prices, bus "
+                    f"{feeder.bus_ids[bus]} is at {flow.voltage_pu[side, bus]:.3f} pu or worse in some hour, against "
+                    f"{limits[bus]:g}. Every policy pays voltage_penalty. Change the limits, load_shape or generators."
+                )
+
 
 def site(settings: LocalMarketSettings) -> Site:
     if settings.network is None:

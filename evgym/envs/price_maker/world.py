@@ -13,7 +13,7 @@ from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker.scenarios import LOAD_LEVELS, WIND_LEVELS, Scenarios, draw_scenarios
 from evgym.envs.price_maker.settings import PriceMakerSettings
 from evgym.envs.price_maker.settlement import BID_BLOCKS, BID_SIZE, Terms, market_bids, price_ladder
-from evgym.errors import InputError
+from evgym.errors import InputError, notice
 from evgym.markets.clearing import Bids, Conditions, Day, DayAheadMarket, RealTimeMarket
 from evgym.markets.commitment import commit
 from evgym.markets.dispatch import PriceLimits
@@ -24,6 +24,7 @@ _COMMITTED_LOAD = LOAD_LEVELS[1] + 0.02
 _DRAWS_PER_OPERATOR_SCENARIO = 20
 # An hour in which less of the fleet is expected cannot be bid for.
 _LEAST_CONNECTED_SHARE = 0.05
+_NOTABLE_RISE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,10 +191,17 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
     key += (system.regulation_share, limits, fleet_mw.tobytes())
     if key not in _commitments:
         _commitments[key] = _commit(system, limits, fleet_mw)
-    return World(settings, system, _commitments[key].copy(), players, expected, connected_mw, errors, hashes)
+    on, rise = _commitments[key]
+    if rise < _NOTABLE_RISE:
+        notice(
+            f"The fleets are too small to move the energy price in {system.network.name}: their {fleet_mw.max():,.3g} "
+            f"MW of chargers, beside a load of {system.load_mw.sum(axis=1).max():,.0f} MW, raise it by {rise:.2%} on a "
+            "typical day. Raise vehicles, or choose a smaller network, if they are meant to make the price."
+        )
+    return World(settings, system, on.copy(), players, expected, connected_mw, errors, hashes)
 
 
-_commitments: dict[tuple[object, ...], Bools] = {}
+_commitments: dict[tuple[object, ...], tuple[Bools, float]] = {}
 
 
 def _row(settings: PriceMakerSettings, turn: int) -> int:
@@ -206,15 +214,19 @@ def _price_limits(settings: PriceMakerSettings) -> PriceLimits:
     )
 
 
-def _commit(system: System, limits: PriceLimits, fleet_mw: Floats) -> Bools:
-    """One commitment for all days: for high load, little wind, and every connected vehicle charging."""
+def _commit(system: System, limits: PriceLimits, fleet_mw: Floats) -> tuple[Bools, float]:
+    """One commitment for all days: for high load, little wind, and every connected vehicle charging.
+
+    With it comes the share by which all that charging raises the typical day's price, in the hours that it has.
+    """
     load_mw = _COMMITTED_LOAD * system.load_mw
     load_mw[:, system.fleet_bus] += fleet_mw
     on = commit(system, load_mw, WIND_LEVELS[0] * system.wind_mw, limits)
 
     available = np.ones(len(system.units), dtype=bool), np.ones(system.network.lines, dtype=bool)
     market = RealTimeMarket(system, limits, Conditions(system.load_mw, system.wind_mw, *available), on)
-    shed_mw = market.read(market.serve(0.0)).shed_mw
+    without = market.serve(0.0)
+    shed_mw = market.read(without).shed_mw
     if shed_mw.max() > 1e-6:
         hour, bus = np.unravel_index(shed_mw.argmax(), shed_mw.shape)
         raise InputError(
@@ -222,4 +234,5 @@ def _commit(system: System, limits: PriceLimits, fleet_mw: Floats) -> Bools:
             f"{(hour + fleets.START_HOUR) % 24:02d}:00, most of it at bus {system.network.bus_ids[bus]}. Add "
             f"generation or line capacity, or raise price_cap_per_mwh={limits.cap:g} if units cost more than that."
         )
-    return on
+    before, after = (market.prices(solution)[fleet_mw > 0] for solution in (without, market.serve(fleet_mw)))
+    return on, float(np.abs(after - before).sum() / max(np.abs(before).sum(), 1e-9))

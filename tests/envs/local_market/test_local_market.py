@@ -148,6 +148,16 @@ def test_a_users_feeder(tmp_path):
     assert len(local_market(network=path).unwrapped.simulation.market.units) == 3
 
 
+@pytest.mark.parametrize(("limits", "told"), [((1.2, 0.8), False), ((1.3, 1.2), True), ((0.9, 0.8), True)])
+def test_voltage_limits_that_no_prices_meet_get_a_notice(tmp_path, caplog, limits, told):
+    case, path = random_radial_case(3), tmp_path / "feeder.m"
+    case["bus"][:, 11:13] = limits
+    path.write_text(matpower_text(case))
+    env = local_market(**FLAT, network=path)
+    assert ("voltage limits of feeder.m cannot be met" in caplog.text) == told
+    assert constant(env, 100, 0, 0, 100, 100)[-1]["hours_over_limit"] == 24 * told
+
+
 @pytest.mark.parametrize(
     ("settings", "fault"),
     [

@@ -170,3 +170,9 @@ def test_nobody_sees_what_has_not_happened():
 def test_a_bad_network_is_refused_by_name(tmp_path, old, new, settings, message):
     with pytest.raises(InputError, match=message):
         gym.make(ENV, **{"network": write_case(tmp_path, TRIANGLE.replace(old, new))} | settings)
+
+
+@pytest.mark.parametrize(("vehicles", "told"), [(10, True), (1500, False)])
+def test_a_fleet_too_small_to_move_the_price_gets_a_notice(caplog, vehicles, told):
+    gym.make(ENV, vehicles=vehicles)
+    assert ("too small to move the energy price" in caplog.text) == told
