@@ -43,7 +43,7 @@ class GameOptions(Settings):
     scenarios: Count = 40
     draws: Count | None = None
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.01
-    iterations: PositiveInt | None = None
+    iterations: Annotated[int, Field(gt=0, le=100_000)] | None = None
     time_limit: PositiveFloat = 60.0
     seed: NonNegativeInt = 0
 

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -21,6 +22,8 @@ from evgym.envs.single import SingleEnv
 from evgym.errors import InputError, needs_extra, notice
 from evgym.evaluation.entrants import Entrant, enter, name_of
 from evgym.evaluation.runner import check_counts, default_episodes
+from evgym.files import cannot_write, partial_of, write_atomically
+from evgym.folders import hold_folder
 from evgym.parallel import spread
 from evgym.progress import progress_bar
 from evgym.registry import Task, find_task
@@ -28,6 +31,7 @@ from evgym.settings import FILE_SETTINGS, plain, with_full_paths
 from evgym.uncertainty.split import FIRST_TRAINING_SEED
 
 _LARGEST_CHUNK = 50
+_BYTES_PER_ARRAY = 8192
 
 
 def export_dataset(
@@ -67,29 +71,35 @@ def export_dataset(
     dataset_id = _checked_id(dataset_id or f"evgym/{task.name}/{_slug(policy, name)}-v0")
     root = Path(minari.storage.get_dataset_path() if out is None else out).absolute()
     with _staged(root, dataset_id, overwrite) as folder:
-        storage = minari.dataset.minari_storage.MinariStorage.new(
-            folder, *simulation.spaces(), env_spec=_spec(task, settings)
-        )
-        held_out = task.evaluated_with | settings | task.with_split("test")
-        storage.update_metadata(
-            {
-                "dataset_id": dataset_id,
-                "minari_version": minari.__version__,
-                "algorithm_name": name,
-                "description": f"The policy {name} in {task.id}. {task.summary}.",
-                "eval_env_spec": _spec(task, held_out).to_json(),
-                "evgym": {"version": evgym.__version__, "data": simulation.hashes},
-            }
-        )
+        with _writing(root / dataset_id):
+            _check_room(folder, [])
+            storage = minari.dataset.minari_storage.MinariStorage.new(
+                folder, *simulation.spaces(), env_spec=_spec(task, settings)
+            )
+            held_out = task.evaluated_with | settings | task.with_split("test")
+            storage.update_metadata(
+                {
+                    "dataset_id": dataset_id,
+                    "minari_version": minari.__version__,
+                    "algorithm_name": name,
+                    "description": f"The policy {name} in {task.id}. {task.summary}.",
+                    "eval_env_spec": _spec(task, held_out).to_json(),
+                    "evgym": {"version": evgym.__version__, "data": simulation.hashes},
+                }
+            )
         size = min(math.ceil(len(seeds) / 10), _LARGEST_CHUNK)
         calls = ((seeds[k : k + size],) for k in range(0, len(seeds), size))
         with progress_bar("exporting", len(seeds), "episode", progress) as bar:
             for chunk in spread(partial(_record, task.name, settings, entrant), calls, jobs=jobs):
-                first = storage.total_episodes
-                storage.update_episodes(minari.data_collector.EpisodeBuffer(**steps) for steps, _ in chunk)
-                storage.update_episode_metadata(
-                    [facts for _, facts in chunk], range(first, first + len(chunk))
-                )
+                with _writing(root / dataset_id):
+                    _check_room(folder, [steps for steps, _ in chunk])
+                    first = storage.total_episodes
+                    storage.update_episodes(
+                        minari.data_collector.EpisodeBuffer(**steps) for steps, _ in chunk
+                    )
+                    storage.update_episode_metadata(
+                        [facts for _, facts in chunk], range(first, first + len(chunk))
+                    )
                 bar.update(len(chunk))
     return minari.MinariDataset(root / dataset_id / "data")
 
@@ -183,21 +193,25 @@ def _staged(root: Path, dataset_id: str, overwrite: bool) -> Iterator[Path]:
     for namespace in Path(dataset_id).parents[:-1]:
         if (root / namespace / "data/metadata.json").is_file():
             raise InputError(f"{namespace} is a data set, and Minari would not find another inside it.")
-    if target.exists() and not overwrite:
-        raise InputError(f"{dataset_id} is already in {root}. Choose another --id, or pass --overwrite.")
     with _writing(root):
         root.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(prefix=".evgym-", dir=root)
-    with scratch:
-        yield Path(scratch.name, "new")
-        with _writing(target):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            for namespace in Path(dataset_id).parents[:-1]:
-                if not (marker := root / namespace / NAMESPACE_METADATA_FILENAME).exists():
-                    marker.write_text("{}")
-            if overwrite and target.exists():
-                target.rename(Path(scratch.name, "old"))
-            Path(scratch.name, "new").rename(target)
+    with hold_folder(target.parent):
+        if target.exists() and not overwrite:
+            raise InputError(f"{dataset_id} is already in {root}. Choose another --id, or pass --overwrite.")
+        scratch = partial_of(target)
+        try:
+            with _writing(target):
+                scratch.mkdir()
+            yield scratch / "new"
+            with _writing(target):
+                for namespace in Path(dataset_id).parents[:-1]:
+                    if not (marker := root / namespace / NAMESPACE_METADATA_FILENAME).exists():
+                        write_atomically(marker, "{}")
+                if target.exists():
+                    target.rename(scratch / "old")
+                (scratch / "new").rename(target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 @contextlib.contextmanager
@@ -205,4 +219,18 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
+        raise cannot_write(path, error) from None
+
+
+def _check_room(folder: Path, episodes: Sequence[Mapping[str, Any]]) -> None:
+    """HDF5 crashes the process on a full disk, so a plain file first tries more than these episodes will take."""
+
+    def room(value: Any) -> int:
+        if isinstance(value, Mapping):
+            return sum(map(room, value.values()))
+        return _BYTES_PER_ARRAY + 2 * np.asarray(value).nbytes
+
+    with tempfile.TemporaryFile(dir=folder.parent) as trial:
+        trial.seek(sum(file.stat().st_size for file in folder.glob("*")))  # A file's size may be limited too.
+        for size in (16 * _BYTES_PER_ARRAY, *map(room, episodes)):
+            trial.write(bytes(size))

@@ -17,7 +17,8 @@ from evgym.evaluation import summaries, tables
 from evgym.evaluation.entrants import Entrant
 from evgym.evaluation.episodes import Episode
 from evgym.evaluation.scores import Scores, policies_of
-from evgym.files import claim_folder, write_atomically, write_json
+from evgym.files import write_atomically, write_json
+from evgym.folders import claim_folder
 from evgym.settings import plain
 from evgym.uncertainty.tail import cvar
 

@@ -14,6 +14,7 @@ from evgym.errors import InputError, notice
 from evgym.evaluation.entrants import UNFITTED, Entrant, enter, enter_unasked, missing_rules, name_of
 from evgym.evaluation.episodes import Episode, play
 from evgym.evaluation.results import Results
+from evgym.limits import MAX_EPISODES, check_count
 from evgym.parallel import check_workers, count_workers, spread
 from evgym.progress import progress_bar
 from evgym.registry import Task, find_task
@@ -73,8 +74,7 @@ def evaluate(
 
 
 def check_counts(episodes: int | None, seed: int, jobs: int, backend: str = "local") -> None:
-    if episodes is not None and episodes < 1:
-        raise InputError(f"episodes={episodes} is not allowed: it should be 1 or more.")
+    check_count("episodes", episodes, MAX_EPISODES)
     if seed < 0:
         raise InputError(f"seed={seed} is not allowed: it should be 0 or more.")
     check_workers(jobs, backend)

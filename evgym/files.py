@@ -1,52 +1,88 @@
 """evgym's own files. Nothing is written over unasked, and an interruption never leaves a part of one."""
 
-import itertools
+import contextlib
+import errno
 import json
 import os
+import platform
+import re
+import shutil
+import time
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from evgym.errors import InputError
 
+_MACHINE = f"{zlib.crc32(os.fsencode(platform.node())):08x}"
+_PARTIAL = re.compile(r"\..+\.(?P<process>\d{1,9})(@(?P<machine>[0-9a-f]{8}))?\.partial", re.DOTALL)
+_STALE_SECONDS = 24 * 3600
+
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     path = Path(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial = partial_of(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        remove_stale_partials(path.parent)
         try:
             with partial.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                # A file's name need not be valid text, and a report may quote it.
+                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise cannot_write(path, error) from None
+
+
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def cannot_write(what: object, error: OSError) -> InputError:
+    remedy = "Free some space, or choose another place" if is_disk_full(error) else "Choose another place"
+    return InputError(f"Cannot write {what}: {os.strerror(error.errno) if error.errno else error}. {remedy}.")
+
+
+def partial_of(path: Path) -> Path:
+    """Where a file or folder grows until it is whole. The name says who is writing it."""
+    return path.parent / f".{path.name}.{os.getpid()}@{_MACHINE}.partial"
+
+
+def is_partial(path: Path) -> bool:
+    return _PARTIAL.fullmatch(path.name) is not None
+
+
+def remove_stale_partials(folder: Path) -> None:
+    """Those of killed processes. One that may be another machine's is given a day."""
+    with contextlib.suppress(OSError):
+        for found in filter(None, map(_PARTIAL.fullmatch, os.listdir(folder))):
+            with contextlib.suppress(OSError):
+                partial = folder / found[0]
+                # On Windows, asking after a process would end it.
+                if found["machine"] in (None, _MACHINE) and os.name != "nt":
+                    stale = _has_ended(int(found["process"]))
+                else:
+                    changes = (part.stat().st_mtime for part in (partial, *partial.rglob("*")))
+                    stale = max(changes) < time.time() - _STALE_SECONDS
+                if stale:
+                    (shutil.rmtree if partial.is_dir() else os.unlink)(partial)
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def write_json(path: Path, value: Any, indent: int = 2) -> None:
     write_atomically(path, json.dumps(value, indent=indent) + "\n")
-
-
-def claim_folder(path: str | os.PathLike[str], overwrite: bool, remedy: str = "") -> Path:
-    """A folder to write into, made sure of before any long work. One in use is refused unless `overwrite`."""
-    path = Path(path)
-    if path.is_dir() and any(path.iterdir()) and not overwrite:
-        raise InputError(f"{path} is in use. Choose another --out{remedy}, or pass --overwrite.")
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot make the folder {path}: {error.strerror}. Choose another --out.") from None
-    return path
-
-
-def fresh_folder(name: str) -> Path:
-    """The first of runs/NAME, runs/NAME-2, … that is not there."""
-    names = (name if count == 1 else f"{name}-{count}" for count in itertools.count(1))
-    return next(path for path in (Path("runs", name) for name in names) if not path.exists())
 
 
 def claim_file(path: Path | None, overwrite: bool) -> None:

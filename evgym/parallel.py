@@ -15,6 +15,7 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from evgym import cluster
 from evgym.errors import InputError, SolverError, notice, unknown
+from evgym.limits import MAX_JOBS, check_count
 
 Backend = Literal["local", "ray"]
 _Result = TypeVar("_Result")
@@ -24,6 +25,7 @@ def check_workers(jobs: int, backend: str = "local") -> None:
     """Refuse what `spread` would refuse, before any long work. It starts nothing."""
     if jobs < 1 and jobs != -1:
         raise InputError(f"jobs={jobs} is not allowed: it should be 1 or more, or -1 for one per core.")
+    check_count("jobs", abs(jobs), MAX_JOBS)
     if backend not in get_args(Backend):
         raise unknown("backend", backend, get_args(Backend))
     if backend == "ray":

@@ -6,8 +6,6 @@ import time
 
 import pytest
 
-from evgym import kernel_cache
-
 SOURCES = {
     "rates": "FEE = 2.0\nTABLE = np.array([1.0, 0.0])\nUNUSED = 1\n",
     "physics": """
@@ -92,7 +90,7 @@ def test_damaged_kernels_are_compiled_again_and_unused_ones_go(tmp_path, cache):
     for name, days in (("old.kernel", 31), ("recent.kernel", 29), ("mine.txt", 31)):
         (cache / name).touch()
         os.utime(cache / name, (time.time() - days * 86400,) * 2)
-    kernel_cache._remove_unused.cache_clear()
+    importlib.import_module("evgym.kernel_cache")._remove_unused.cache_clear()
     assert [play(tmp_path / "site") for _ in range(2)] == [(4, False), (4, True)]
     assert [(cache / name).exists() for name in ("old.kernel", "recent.kernel", "mine.txt")] == [0, 1, 1]
 

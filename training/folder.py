@@ -14,6 +14,7 @@ import numpy as np
 
 from evgym.errors import InputError
 from evgym.files import check_format, write_atomically, write_json
+from evgym.folders import is_content
 
 FORMAT = 1
 RUN, AGENT, CHECKPOINT, LOGS = "run.json", "agent.npz", "checkpoint.npz", "logs"
@@ -74,7 +75,7 @@ def read_arrays(file: Path) -> dict[str, np.ndarray]:
 
 def contents(folder: Path) -> dict[str, bytes]:
     """The files by relative path, for a worker to send back."""
-    files = (path for path in folder.rglob("*") if path.is_file())
+    files = (path for path in folder.rglob("*") if path.is_file() and is_content(path))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 

@@ -21,7 +21,7 @@ from evgym.envs.price_maker.game import AggregatorGame
 from evgym.envs.price_maker.simulation import PriceMaker
 from evgym.envs.price_maker.world import World
 from evgym.envs.simulation import build
-from evgym.files import claim_folder
+from evgym.folders import claim_folder, hold_folder
 from evgym.progress import progress_bar
 from evgym.registry import find_task
 from evgym.settings import plain, with_full_paths
@@ -136,10 +136,13 @@ def train_game(
     task, algo = find_task("price_maker"), (algo or "ppo").lower()
     changes = {**(hyperparameters or {})} | ({} if steps is None else {"steps": steps})
     hyper, settings = hyperparameters_for(task, algo, changes), with_full_paths(settings)
+    hyper.check_fits(build(task.name, settings, hyper.num_envs))
     games = _Games(hyper.num_envs, aggregators, settings)
-    paths = [claim_folder(Path(out, f"aggregator-{k + 1}"), overwrite) for k in range(aggregators)]
+    paths = [Path(out, f"aggregator-{k + 1}") for k in range(aggregators)]
     versions = folder.versions()
-    with lean_torch(), contextlib.ExitStack() as logs:
+    with lean_torch(), contextlib.ExitStack() as stack:
+        for path in paths:
+            claim_folder(stack.enter_context(hold_folder(path)), overwrite)
         learners = []
         for index, path in enumerate(paths):
             own = settings | {"aggregator": games.world.row_of(index)}
@@ -149,7 +152,7 @@ def train_game(
             run["game"] = {"aggregators": aggregators, "player": index + 1}
             folder.clear(path)
             learners.append(_Learner(path, run, hyper, _alone(games.world, index, own, hyper.num_envs)))
-            logs.callback(learners[-1].model.logger.close)
+            stack.callback(learners[-1].model.logger.close)
         _play(games, learners, hyper, seed, progress)
         judged = _Games(hyper.validation_episodes, aggregators, settings)
         observations = judged.reset(validation_seeds(hyper.validation_episodes))

@@ -11,7 +11,8 @@ from evgym.baselines.base import RiskOptions
 from evgym.baselines.policy import parse_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
-from evgym.files import check_resume, claim_folder
+from evgym.files import check_resume
+from evgym.folders import claim_folder, hold_folder
 from evgym.registry import Task, find_task
 from evgym.settings import FILE_SETTINGS, plain, with_full_paths
 from evgym.training import folder
@@ -68,7 +69,9 @@ def train(
     hyper = hyperparameters_for(task, algo, changes, risk_averse=method["risk"] is not None)
 
     training = build(task.name, settings, hyper.num_envs)
-    validation = build(task.name, settings | task.with_split("validation"), hyper.validation_episodes)
+    hyper.check_fits(training)
+    held_out = settings | task.with_split("validation")
+    validation = build(task.name, held_out, hyper.validation_episodes, size_name="validation_episodes")
     run = {
         "env": task.id,
         "algo": algo,
@@ -82,14 +85,15 @@ def train(
     }
     if resume:
         _check_same_world(path, earlier, run, training.settings)
-    else:
-        folder.clear(claim_folder(path, overwrite, ", go on with --resume"))
-    folder.write_run(path, earlier | run)
+    with hold_folder(path):
+        if not resume:
+            folder.clear(claim_folder(path, overwrite, ", go on with --resume"))
+        folder.write_run(path, earlier | run)
 
-    from evgym.training.loop import Trainer
+        from evgym.training.loop import Trainer
 
-    Trainer(path, run, hyper, training, validation).train(progress)
-    return load_agent(path)
+        Trainer(path, run, hyper, training, validation).train(progress)
+        return load_agent(path)
 
 
 def check_method(

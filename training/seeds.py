@@ -1,5 +1,6 @@
 """Training many runs at once, such as the seeds of a benchmark, on this machine's cores or on a cluster."""
 
+import contextlib
 import inspect
 import json
 import tempfile
@@ -9,7 +10,9 @@ from typing import Any
 
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError
-from evgym.files import check_resume, claim_folder, write_atomically
+from evgym.files import check_resume, write_atomically
+from evgym.folders import claim_folder, hold_folder
+from evgym.limits import MAX_SEEDS, check_count
 from evgym.parallel import check_workers, spread
 from evgym.progress import progress_bar
 from evgym.registry import find_task
@@ -46,8 +49,7 @@ def train_many(
 
 
 def check_seeds(count: int | None) -> None:
-    if count is not None and count < 1:
-        raise InputError(f"seeds={count} is not allowed: it should be 1 or more.")
+    check_count("seeds", count, MAX_SEEDS)
 
 
 def _check_folders(runs: list[dict[str, Any]]) -> None:
@@ -75,8 +77,9 @@ class _Run:
         simulation = build(find_task(given["env"]).name, self.settings)
         self.finished = started and self._is_finished(simulation)
         self.parcel = Parcel.pack(self.settings, simulation)
-        if not started and path.exists():
-            claim_folder(path, given["overwrite"], "" if given["resume"] else ", go on with --resume")
+        if not self.finished:
+            remedy = "" if given["resume"] else ", go on with --resume"
+            claim_folder(path, started or given["overwrite"], remedy)
 
     def _is_finished(self, simulation: Simulation) -> bool:
         """And plainly the run that is asked for. In any doubt `train` decides: it goes on, or refuses."""
@@ -112,18 +115,19 @@ def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Ite
     if not left:
         return
     outcomes: Iterator[tuple[int, _Files | None]]
-    if backend == "local":
-        here = [(index, run.arguments | run.settings) for index, run in enumerate(left)]
-        outcomes = spread(_train_here, here, jobs=jobs if len(left) > 1 else 1, ordered=False)
-    else:
-        away = []
-        for index, run in enumerate(left):
-            claim_folder(run.path, overwrite=True)
-            names = (folder.RUN, folder.CHECKPOINT) if run.arguments["resume"] else ()
-            files = {name: path.read_bytes() for name in names if (path := run.path / name).is_file()}
-            away.append((index, run.arguments, run.parcel, files))
-        outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
-    with progress_bar("training", len(runs), "run", progress, initial=len(runs) - len(left)) as bar:
+    with contextlib.ExitStack() as stack:
+        if backend == "local":
+            here = [(index, run.arguments | run.settings) for index, run in enumerate(left)]
+            outcomes = spread(_train_here, here, jobs=jobs if len(left) > 1 else 1, ordered=False)
+        else:
+            away = []
+            for index, run in enumerate(left):
+                stack.enter_context(hold_folder(run.path))  # A local worker holds its own.
+                names = (folder.RUN, folder.CHECKPOINT) if run.arguments["resume"] else ()
+                files = {name: path.read_bytes() for name in names if (path := run.path / name).is_file()}
+                away.append((index, run.arguments, run.parcel, files))
+            outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
+        bar = stack.enter_context(progress_bar("training", len(runs), "run", progress, len(runs) - len(left)))
         for index, returned in outcomes:
             if returned is not None:
                 left[index].receive(returned)

@@ -1,12 +1,15 @@
 """A search for hyperparameters with Optuna. Each trial is an ordinary run, judged on validation episodes."""
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import evgym
 from evgym.errors import InputError, needs_extra
-from evgym.files import check_format, claim_folder, read_json, write_atomically, write_json
+from evgym.files import check_format, read_json, write_atomically, write_json
+from evgym.folders import claim_folder, hold_folder
+from evgym.limits import MAX_TRIALS, check_count
 from evgym.progress import progress_bar
 from evgym.registry import find_task
 from evgym.settings import plain
@@ -59,6 +62,7 @@ def tune(
     optuna = needs_extra("optuna", "tune")
     if min(trials, at_once) < 1:
         raise InputError("--trials and --at-once should be 1 or more.")
+    check_count("trials", trials, MAX_TRIALS)
     algo, fixed = (run.get("algo") or "ppo").lower(), dict(run.get("hyperparameters") or {})
     fixed |= {"steps": run["steps"]} if run.get("steps") is not None else {}
     task = find_task(run["env"])
@@ -66,18 +70,19 @@ def tune(
     space = {
         key: _including(values, defaults[key]) for key, values in _SPACES[algo].items() if key not in fixed
     }
-    if resume:
-        check_format(out, read_json(out / TRIALS), FORMAT)
-    elif out.exists():
-        claim_folder(out, overwrite, ", go on with --resume")
-
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=abs(run.get("seed") or 0))
     study = optuna.create_study(direction="maximize", sampler=sampler)
     study.enqueue_trial({key: defaults[key] for key in space})
     found = {"format": FORMAT, "version": evgym.__version__, "env": task.id, "algo": algo}
     rows: list[dict[str, Any]] = []
-    with progress_bar("tuning", trials, "trial", progress) as bar:
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(hold_folder(out))
+        if resume:
+            check_format(out, read_json(out / TRIALS), FORMAT)
+        else:
+            claim_folder(out, overwrite, ", go on with --resume")
+        bar = stack.enter_context(progress_bar("tuning", trials, "trial", progress))
         while len(rows) < trials:
             asked = [study.ask() for _ in range(min(at_once, trials - len(rows)))]
             tried = {out / f"trial-{trial.number}": _propose(trial, space) for trial in asked}

@@ -9,7 +9,8 @@ from evgym.errors import notice
 from evgym.evaluation.leaderboard import figures, tables
 from evgym.evaluation.leaderboard.suite import load_suite
 from evgym.evaluation.tables import as_csv, as_markdown
-from evgym.files import check_format, claim_folder, read_json, write_atomically, write_json
+from evgym.files import check_format, read_json, write_atomically, write_json
+from evgym.folders import claim_folder
 
 FORMAT = 1
 BOARD, REPORT, _SCORES = "leaderboard.json", "report.html", "scores.json"

@@ -1,6 +1,5 @@
 """Working through the suite in one pool of workers, and filing each task's scores as it ends."""
 
-import re
 import shutil
 import sys
 from collections import Counter
@@ -9,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import evgym
-from evgym.errors import InputError, SolverError, notice
+from evgym.errors import SolverError, notice
 from evgym.evaluation.entrants import UNFITTED, missing_rules
-from evgym.evaluation.leaderboard import board, figures, jobs, tables
+from evgym.evaluation.leaderboard import board, figures, jobs, tables, worlds
 from evgym.evaluation.leaderboard.entries import Entry, entries_for
 from evgym.evaluation.leaderboard.players import Player, players_of
-from evgym.evaluation.leaderboard.suite import BUILT_IN, Request, load_suite
+from evgym.evaluation.leaderboard.suite import Request, load_suite
 from evgym.evaluation.runner import check_counts
+from evgym.folders import hold_folder
 from evgym.parallel import spread
 from evgym.progress import progress_bar
 from evgym.settings import plain
@@ -35,39 +35,22 @@ def run_suite(
 
     `overwrite` throws away what is kept of the request's own tasks, and of no others.
     """
-    check_counts(None, request.seed or 0, workers, backend)
-    suite, world = load_suite(), _world_name(request)
+    # Too few episodes get a message of their own, with the entries.
+    check_counts(max(request.episodes or 1, 1), request.seed or 0, workers, backend)
+    suite, world = load_suite(), worlds.wished_name(request)
     entries = entries_for(suite, request)
-    board.claim(out, overwrite)
-    contests = []
-    for entry in entries:
-        place = board.place_of(out, world, entry.task.name)
-        if overwrite:
-            shutil.rmtree(place, ignore_errors=True)
-        heading = {"world": world, "real": request.real, "task": entry.task.name, "suite": suite.version}
-        contests.append(_Contest(entry, place, heading, players_of(entry, place)))
-    try:
-        _work(contests, workers, backend, progress)
-    except _WorkerDied:
-        notice("A worker died, so the tasks go on one at a time.")
-        for contest in contests:
-            try:
-                _work([contest], workers, backend, progress)
-            except _WorkerDied as death:
-                contest.errors.append(str(death))
-                contest.finish()
-    return board.publish(out), {c.entry.task.name: c.errors for c in contests if c.errors}
-
-
-def _world_name(request: Request) -> str:
-    if request.world is not None:
-        if not re.search(r"[^\W_]", request.world):
-            raise InputError(f"world={request.world!r} is not allowed: it should hold a letter or a digit.")
-        return request.world
-    prices = request.settings.get("prices")
-    if prices is None:
-        return BUILT_IN
-    return Path(str(prices[0] if isinstance(prices, list) and prices else prices)).resolve().stem
+    with hold_folder(out):
+        board.claim(out, overwrite)
+        world = worlds.free_name(out, world, entries[0], chosen=request.world is not None)
+        contests = []
+        for entry in entries:
+            place = board.place_of(out, world, entry.task.name)
+            if overwrite:
+                shutil.rmtree(place, ignore_errors=True)
+            heading = {"world": world, "real": request.real, "task": entry.task.name, "suite": suite.version}
+            contests.append(_Contest(entry, place, heading, players_of(entry, place)))
+        _work_through(contests, workers, backend, progress)
+        return board.publish(out), {c.entry.task.name: c.errors for c in contests if c.errors}
 
 
 class _WorkerDied(Exception):
@@ -119,6 +102,19 @@ class _Contest:
             "floor_lacks": dict.fromkeys(missing_rules(entry.task, entry.baselines.values()), UNFITTED),
             **figures.task_figures(played, days, entry.heavy, entry.references),
         }
+
+
+def _work_through(contests: list[_Contest], workers: int, backend: str, progress: bool) -> None:
+    try:
+        _work(contests, workers, backend, progress)
+    except _WorkerDied:
+        notice("A worker died, so the tasks go on one at a time.")
+        for contest in contests:
+            try:
+                _work([contest], workers, backend, progress)
+            except _WorkerDied as death:
+                contest.errors.append(str(death))
+                contest.finish()
 
 
 def _work(contests: list[_Contest], workers: int, backend: str, progress: bool) -> None:

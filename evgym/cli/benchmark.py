@@ -6,7 +6,7 @@ import typer
 from evgym.cli import options as o
 from evgym.cli.evaluate import Policies, present
 from evgym.errors import InputError
-from evgym.files import check_resume, claim_folder, fresh_folder
+from evgym.files import check_resume
 from evgym.registry import find_task
 
 
@@ -101,15 +101,12 @@ def command(
     training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}
     training |= o.learning(algo, hyper, imitate, correct, risk)
     training |= {"steps": steps, "seed": seed, "resume": resume, "overwrite": overwrite}
-    if out is not None and out.exists() and not resume:
-        claim_folder(out, overwrite, ", go on with --resume")
-    out = out or fresh_folder(simulation.task.name)
-
     scoring: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
-    with o.resumable(f"evgym benchmark {env}", out):
-        agent = train(env, out=out, progress=True, **training)
-        results = evaluate(env, {algo: agent, **rivals}, progress=True, **scoring, **settings)
-    present(results, out, json)
+    with o.output_folder(out, simulation.task.name) as out:
+        with o.resumable(f"evgym benchmark {env}", out):
+            agent = train(env, out=out, progress=True, **training)
+            results = evaluate(env, {algo: agent, **rivals}, progress=True, **scoring, **settings)
+        present(results, out, json)
 
 
 def _leaderboard(request: Any, out: Path, json: bool, **how: Any) -> None:

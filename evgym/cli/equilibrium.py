@@ -1,3 +1,4 @@
+import contextlib
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -5,7 +6,7 @@ import typer
 
 from evgym.cli import options as o
 from evgym.errors import InputError
-from evgym.files import claim_folder, fresh_folder
+from evgym.folders import claim_folder
 
 Policies = Annotated[
     list[str] | None,
@@ -83,29 +84,27 @@ def command(
     )
     o.check_settings("price_maker", settings)
     check_workers(jobs, backend)
-    if algo is not None:
-        out = out or fresh_folder(f"game-{algo}")
-    if out is not None:
-        claim_folder(out, overwrite)
-    players: Sequence[Any] = policies or []
-    if algo is not None and out is not None:
-        from evgym.training.game import train_game
+    with contextlib.ExitStack() as stack:
+        if out is not None or algo is not None:
+            out = claim_folder(stack.enter_context(o.output_folder(out, f"game-{algo}")), overwrite)
+        players: Sequence[Any] = policies or []
+        if algo is not None and out is not None:
+            from evgym.training.game import train_game
 
-        learning = {"algo": algo, "hyperparameters": o.learning(algo, hyper)["hyperparameters"]}
-        players = train_game(
-            out,
-            aggregators,
-            steps=steps,
-            seed=seed,
-            overwrite=overwrite,
-            progress=True,
-            **learning,
-            **settings,
-        )
-    game = equilibrium(options, settings, players, progress=True, jobs=jobs, backend=backend)
-    if json:
-        o.print_json(game.to_dict())
-    else:
-        print(as_text(game.table()))
-    if out is not None:
-        o.tell(f"\nReport: {game.save(out)}")
+            learning = {"algo": algo, "hyperparameters": o.learning(algo, hyper)["hyperparameters"]}
+            players = train_game(
+                out,
+                aggregators,
+                steps=steps,
+                seed=seed,
+                overwrite=overwrite,
+                progress=True,
+                **learning,
+                **settings,
+            )
+        game = equilibrium(options, settings, players, progress=True, jobs=jobs, backend=backend)
+        with o.saved_first(None if out is None else lambda: game.save(out)):
+            if json:
+                o.print_json(game.to_dict())
+            else:
+                print(as_text(game.table()))

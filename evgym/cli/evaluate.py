@@ -1,10 +1,11 @@
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from evgym.cli import options as o
-from evgym.files import claim_folder
+from evgym.folders import claim_folder, hold_folder
 
 Policies = Annotated[
     list[str] | None,
@@ -38,22 +39,22 @@ def command(
     from evgym.evaluation.runner import evaluate, prepare
 
     o.check_settings(env, settings)
-    if out is not None:
-        claim_folder(out, overwrite)
     counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
-    if not policies:
-        simulation, _ = prepare(env, settings, **counts)
-        policies = list(enter_unasked(baselines_of(simulation.task), simulation))
-    results = evaluate(env, policies, score=score, progress=True, **counts, **settings)
-    present(results, out, json)
+    with contextlib.ExitStack() as stack:
+        if out is not None:
+            claim_folder(stack.enter_context(hold_folder(out)), overwrite)
+        if not policies:
+            simulation, _ = prepare(env, settings, **counts)
+            policies = list(enter_unasked(baselines_of(simulation.task), simulation))
+        results = evaluate(env, policies, score=score, progress=True, **counts, **settings)
+        present(results, out, json)
 
 
 def present(results: Any, out: Path | None, json: bool) -> None:
     from evgym.evaluation import summaries, tables
 
-    if json:
-        o.print_json(results.to_dict())
-    else:
-        print(f"{results}\n\n{tables.as_text(summaries.ledger(results.to_dict()))}")
-    if out is not None:
-        o.tell(f"\nReport: {results.save(out, overwrite=True)}")
+    with o.saved_first(None if out is None else lambda: results.save(out, overwrite=True)):
+        if json:
+            o.print_json(results.to_dict())
+        else:
+            print(f"{results}\n\n{tables.as_text(summaries.ledger(results.to_dict()))}")

@@ -5,7 +5,8 @@ import typer
 
 from evgym.cli import options as o
 from evgym.errors import InputError
-from evgym.files import check_resume, claim_folder, fresh_folder
+from evgym.files import check_resume
+from evgym.folders import claim_folder
 from evgym.registry import find_task
 
 
@@ -48,19 +49,19 @@ def command(
             "--steps, --hyper, --imitate, --correct and --resume are for agents. Give --algo too."
         )
     check_resume(out, resume, overwrite)
-    if out is not None and not resume:
-        claim_folder(out, overwrite)
-    out = out or fresh_folder(f"{find_task(env).name}-frontier")
-    training = None
-    if algo is not None:
-        training = o.learning(algo, hyper, imitate, correct)
-        training |= {"steps": steps, "seed": seed, "out": out, "resume": resume, "overwrite": overwrite}
-    counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
-    swept: dict[str, Any] = {"sweep": sweep, "values": numbers, "policy": policy, "training": training}
-    with o.resumable("the same command with", out) if training else contextlib.nullcontext():
-        found = frontier(env, settings, progress=True, **swept, **counts)
-    if json:
-        o.print_json(found.summary)
-    else:
-        print("\n\n".join(map(as_text, found.tables())))
-    o.tell(f"\nReport: {found.save(out)}")
+    with o.output_folder(out, f"{find_task(env).name}-frontier") as out:
+        if not resume:
+            claim_folder(out, overwrite)
+        training = None
+        if algo is not None:
+            training = o.learning(algo, hyper, imitate, correct)
+            training |= {"steps": steps, "seed": seed, "out": out, "resume": resume, "overwrite": overwrite}
+        counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
+        swept: dict[str, Any] = {"sweep": sweep, "values": numbers, "policy": policy, "training": training}
+        with o.resumable("the same command with", out) if training else contextlib.nullcontext():
+            found = frontier(env, settings, progress=True, **swept, **counts)
+        with o.saved_first(lambda: found.save(out)):
+            if json:
+                o.print_json(found.summary)
+            else:
+                print("\n\n".join(map(as_text, found.tables())))

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.errors import InputError
+from evgym.folders import hold_folder, hold_fresh_folder
 from evgym.registry import find_task
 from evgym.settings import FILE_SETTINGS, parse_assignments
 from evgym.toml import read_toml
@@ -126,6 +127,22 @@ def learning(
 def check_settings(env: str, settings: dict[str, Any]) -> None:
     """Refuse bad settings before they are passed as keywords, where one might be taken for an argument."""
     find_task(env).load().settings_class.parse(settings)
+
+
+def output_folder(out: Path | None, default: str) -> contextlib.AbstractContextManager[Path]:
+    """Hold --out while the command works, or else a new folder under runs/."""
+    return hold_fresh_folder(default) if out is None else hold_folder(out)
+
+
+@contextlib.contextmanager
+def saved_first(save: Callable[[], Path] | None) -> Iterator[None]:
+    """Save a report, let the caller print its results, and say where it is. If saving fails, they are still printed."""
+    try:
+        report = save() if save else None
+    finally:
+        yield
+    if report:
+        tell(f"\nReport: {report}")
 
 
 @contextlib.contextmanager

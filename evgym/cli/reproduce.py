@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
-from evgym.files import claim_folder, fresh_folder
+from evgym.folders import claim_folder
 
 
 @o.with_settings
@@ -27,12 +27,12 @@ def command(
 
     module = find_paper(paper)
     check_counts(episodes, seed, jobs)
-    if out is not None:
-        claim_folder(out, overwrite)
     study = Study(settings, episodes, seed, jobs, full, progress=True)
-    found = module.reproduce(study)
-    if json:
-        o.print_json(found.to_dict(paper))
-    else:
-        print(as_text(found.table()))
-    o.tell(f"\nReport: {found.save(out or fresh_folder(paper), paper, study)}")
+    with o.output_folder(out, paper) as out:
+        claim_folder(out, overwrite)
+        found = module.reproduce(study)
+        with o.saved_first(lambda: found.save(out, paper, study)):
+            if json:
+                o.print_json(found.to_dict(paper))
+            else:
+                print(as_text(found.table()))

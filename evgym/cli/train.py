@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
-from evgym.files import check_resume, fresh_folder
+from evgym.files import check_resume
 from evgym.registry import find_task
 
 
@@ -41,9 +41,9 @@ def command(
     check_resume(out, resume, overwrite)
     run = o.learning(algo, hyper, imitate, correct, risk)
     run |= {"env": env, "steps": steps, "seed": seed}
-    out = out or fresh_folder(f"{find_task(env).name}-{algo or 'ppo'}")
     how: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "progress": True}
-    with o.resumable(f"evgym train {env}" if seeds is None else "the same command with", out):
+    again = f"evgym train {env}" if seeds is None else "the same command with"
+    with o.output_folder(out, f"{find_task(env).name}-{algo or 'ppo'}") as out, o.resumable(again, out):
         if seeds is None and backend == "local":
             agents = {out: train(out=out, **run, **how, **settings)}
         else:

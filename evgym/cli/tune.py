@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli import options as o
-from evgym.files import check_resume, fresh_folder
+from evgym.files import check_resume
 from evgym.registry import find_task
 
 
@@ -33,10 +33,10 @@ def command(
 
     o.check_settings(env, settings)
     check_resume(out, resume, overwrite)
-    out = out or fresh_folder(f"{find_task(env).name}-tuning")
     run = {"env": env, "steps": steps, "seed": seed} | o.learning(algo, hyper, imitate, correct, risk)
     how: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "jobs": jobs, "backend": backend}
-    with o.resumable("the same command with", out):
+    default = f"{find_task(env).name}-tuning"
+    with o.output_folder(out, default) as out, o.resumable("the same command with", out):
         found = tune(run | settings, out, trials=trials, at_once=at_once, progress=True, **how)
     if json:
         o.print_json({"out": str(out), **found})

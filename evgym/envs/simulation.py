@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 
 from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
 from evgym.errors import InputError, unknown
+from evgym.limits import MAX_ENVS, check_count, check_product
 from evgym.registry import Task, find_task
 from evgym.settings import Settings
 from evgym.uncertainty.counter import bits, stream
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 OBSERVATION_BOUND = 10.0
 MAX_VEHICLES = 1_000_000
 MAX_BATCH_VEHICLES = 50_000_000
+_MOST_IN_A_BATCH = {"vehicles": MAX_BATCH_VEHICLES, "days": 1_000_000, "years": 5_000_000}
 _NEXT_EPISODE = stream("next episode")
 
 
@@ -190,17 +192,17 @@ class Simulation(ABC):
         return self._observed[[member]]
 
 
-def build(env: str, settings: Mapping[str, Any], size: int = 1) -> Simulation:
+def build(env: str, settings: Mapping[str, Any], size: int = 1, size_name: str = "num_envs") -> Simulation:
     """The simulation behind an environment's id or short name."""
     task = find_task(env)
     simulation_class = task.load()
     parsed = simulation_class.settings_class.parse(settings)
     if not isinstance(size, int | np.integer) or size < 1:
         raise InputError(f"num_envs={size!r} is not allowed: it should be a whole number, 1 or more.")
-    if (total := getattr(parsed, "vehicles", 1) * size) > MAX_BATCH_VEHICLES:
-        raise InputError(
-            f"vehicles × num_envs is {total:,}, over the limit of {MAX_BATCH_VEHICLES:,}. Lower either."
-        )
+    for name, most in _MOST_IN_A_BATCH.items():
+        if isinstance(each := getattr(parsed, name, None), int):
+            check_product(most, **{name: each, size_name: size})
+    check_count(size_name, size, MAX_ENVS)
     simulation: Simulation = simulation_class(parsed, int(size))
     simulation.task = task
     return simulation

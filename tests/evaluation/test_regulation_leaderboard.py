@@ -239,6 +239,25 @@ def test_one_tasks_failure_leaves_the_others_standing(out, done, capsys, monkeyp
     assert "error: retail failed" in printed.err
 
 
+def test_two_price_files_of_one_name_are_two_worlds(tmp_path, capsys, done):
+    def benchmark(price, folder, *more):
+        (file := tmp_path / folder / "prices.csv").parent.mkdir(exist_ok=True)
+        flat_prices(energy_rt=[price] * 24).to_csv(file, index=False)
+        arguments = ["regulation", *SMALL, "--seeds=1", "--policy=rule", "--prices", file, "--json", *more]
+        printed = run(capsys, "benchmark", *arguments, "--out", tmp_path / "board")
+        return json.loads(printed.out)["worlds"], printed.err
+
+    first, _ = benchmark(30, "north")
+    both, told = benchmark(60, "south")
+    assert list(both) == ["prices", "prices-2"]
+    assert both["prices"] == first["prices"]
+    assert "filed under prices-2" in told
+    assert list(benchmark(60, "moved")[0]) == list(both)
+    replaced, told = benchmark(60, "south", "--world=prices")
+    assert replaced["prices"] != first["prices"]
+    assert "are replaced" in told
+
+
 def test_prices_are_a_second_world_whose_name_stays_text(finished, out, tmp_path, capsys):
     flat_prices(energy_rt=[30] * 3 + [5] + [30] * 20).to_csv(prices := tmp_path / "prices.csv", index=False)
     name = "=../<b>|$x^$"

@@ -13,9 +13,10 @@ from evgym.envs.local_market.settings import LocalMarketSettings
 from evgym.envs.parking_lot.settings import RESERVE_COLUMNS
 from evgym.envs.parking_lot.visitors import Visitors
 from evgym.envs.simulation import MAX_BATCH_VEHICLES, Simulation
-from evgym.errors import InputError, notice
+from evgym.errors import notice
 from evgym.fleet import pooled
 from evgym.fleet.vehicles import HOURS
+from evgym.limits import check_product
 from evgym.uncertainty.history import SPIN_DEPLOYED, History
 
 if TYPE_CHECKING:
@@ -45,10 +46,7 @@ class LocalMarket(Simulation):
 
     def __init__(self, settings: LocalMarketSettings, size: int) -> None:
         super().__init__(settings, size)
-        if (cars := settings.vehicles * settings.scenarios) > MAX_BATCH_VEHICLES:
-            raise InputError(
-                f"vehicles × scenarios is {cars:,}, over the limit of {MAX_BATCH_VEHICLES:,}. Lower either."
-            )
+        check_product(MAX_BATCH_VEHICLES, vehicles=settings.vehicles, scenarios=settings.scenarios)
         visitors = Visitors(settings)
         self.start_hour = visitors.start_hour
         self.history = settings.history(RESERVE_COLUMNS, self.start_hour)
