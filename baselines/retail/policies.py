@@ -1,23 +1,21 @@
-"""Retail's baselines: one model, given different scenarios and attitudes to risk."""
+"""Retail's optimisers: one model, given different scenarios and attitudes to risk."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat
 
 from evgym.arrays import Floats
-from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.base import Baseline, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.baselines.retail import foresight, scenarios
 from evgym.baselines.retail.planning import Pricing, optimise
+from evgym.baselines.retail.rules import action
 from evgym.envs.retail import settlement as s
-from evgym.envs.retail.knowledge import Future, Known, Terms
+from evgym.envs.retail.knowledge import Future, Known
 from evgym.envs.retail.outlook import LAST_HOUR, persistence
 from evgym.envs.retail.trends import RISE_FROM_HERE
 from evgym.fleet.vehicles import HOURS
-from evgym.markets.forwards import SIZE_KW
-from evgym.markets.quota import action_of
 
 _MPC_FLEETS = 20
 
@@ -33,9 +31,9 @@ class ForecastOptions(LimitedOptions):
 
 
 class StochasticOptions(ForecastOptions, ScenarioOptions):
-    scenarios: PositiveInt = 140
+    scenarios: ScenarioCount = 140
     """Pairs of a path of prices and a path of demand. A one-day episode has at most 28 paths of prices."""
-    fleets: PositiveInt = 5
+    fleets: Annotated[int, Field(ge=1, le=1000)] = 5
     """The paths of demand among them."""
 
 
@@ -46,22 +44,6 @@ class CvarOptions(StochasticOptions, RiskOptions):
 class MpcOptions(StochasticOptions):
     trends: bool = False
     """Whether the last price rises as it did on like days, instead of persisting."""
-
-
-def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
-    sizes_kw = terms.blocks[:, :, SIZE_KW].sum(axis=1)
-    tariffs = action_of(np.asarray(steps), np.array([len(terms.charge), len(terms.discharge)]))
-    return np.append(tariffs, np.asarray(signed_kw) / np.where(sizes_kw > 0, sizes_kw, 1.0))
-
-
-class Rule(Baseline):
-    """Posts the middle step of each curve throughout, and buys everything in the pool."""
-
-    kind = "rule"
-
-    def act(self, known: Known) -> Floats:
-        terms = known.terms
-        return action(terms, [len(terms.charge) // 2, len(terms.discharge) // 2], 0.0)
 
 
 class Planner(Baseline):
