@@ -1,8 +1,9 @@
 from evgym.baselines.base import Baseline
-from evgym.baselines.parking_lot import policies
+from evgym.baselines.parking_lot import policies, rules
 
 BASELINES: dict[str, type[Baseline]] = {
-    "rule": policies.Rule,
+    "rule": rules.Rule,
+    "heuristic": rules.Heuristic,
     "deterministic": policies.Deterministic,
     "stochastic": policies.Stochastic,
     "cvar": policies.Cvar,

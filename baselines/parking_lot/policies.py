@@ -1,4 +1,4 @@
-"""ParkingLot's baselines: one model, given different days and attitudes to risk."""
+"""ParkingLot's optimisers: one model, given different days and attitudes to risk."""
 
 import time
 from dataclasses import replace
@@ -10,7 +10,7 @@ from pydantic import PositiveInt
 
 from evgym.arrays import Floats
 from evgym.baselines import risk
-from evgym.baselines.base import Baseline, RiskOptions, ScenarioOptions, SolverOptions
+from evgym.baselines.base import Baseline, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.baselines.parking_lot import replay
 from evgym.baselines.parking_lot.model import Model, plan_cars, prices
 from evgym.baselines.parking_lot.tuning import tuned
@@ -32,21 +32,12 @@ class ForecastOptions(ScenarioOptions):
 
 
 class StochasticOptions(ForecastOptions):
-    scenarios: PositiveInt = 5
+    scenarios: ScenarioCount = 5
     """Days of traffic. Each meets the prices of up to 28 past days."""
 
 
 class CvarOptions(StochasticOptions, RiskOptions):
     pass
-
-
-class Rule(Baseline):
-    """Charges on arrival as far as contracts allow, and sells nothing."""
-
-    kind = "rule"
-
-    def act(self, known: Known) -> Floats:
-        return _from_fleet_action(np.array([1.0, 1.0, -1.0, -1.0]), known)
 
 
 class Deterministic(Baseline):
@@ -101,7 +92,7 @@ class Deterministic(Baseline):
         )
 
     def act(self, known: Known) -> Floats:
-        return _from_fleet_action(self._actions[known.hour], known)
+        return replay.from_fleet_action(self._actions[known.hour], known)
 
 
 class Stochastic(Deterministic):
@@ -147,7 +138,7 @@ class Mpc(Baseline):
         if known.hour != self._hour:
             self.begin(known)
         if known.settings.control == "vehicle":
-            return _from_schedule(self._schedule[:, known.hour], known)
+            return replay.from_schedule(self._schedule[:, known.hour], known)
         stored_kwh = known.bays[s.STORED_KWH]
         return _fleet_actions(known, known.cars, self._schedule, known.market, stored_kwh)[known.hour]
 
@@ -174,7 +165,7 @@ class Oracle(Baseline):
     def act(self, known: Known) -> Floats:
         if known.settings.control == "fleet":
             return self._actions[known.hour]
-        return _from_schedule(self._schedule[:, known.hour, known.bays[s.CAR].astype(int)], known)
+        return replay.from_schedule(self._schedule[:, known.hour, known.bays[s.CAR].astype(int)], known)
 
 
 def _sample(days: Floats, most: int, seed: int) -> tuple[list[Floats], Floats]:
@@ -231,13 +222,3 @@ def _usage_by_hour(
 
     replay.replay(cars, market, terms, as_planned, first_hour, stored_kwh)
     return usage
-
-
-def _from_fleet_action(action: Floats, known: Known) -> Floats:
-    if known.settings.control == "fleet":
-        return action
-    return _from_schedule(replay.share_out(action, known.bays, known.room, m.terms(known.settings)), known)
-
-
-def _from_schedule(planned: Floats, known: Known) -> Floats:
-    return replay.station_action(planned, known.bays, known.settings.stations, m.terms(known.settings))

@@ -6,6 +6,7 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.envs.parking_lot import settlement as m
+from evgym.envs.parking_lot.knowledge import Known
 from evgym.fleet import stations as s
 from evgym.fleet.vehicles import HOURS
 
@@ -81,3 +82,13 @@ def fleet_action(usage: Floats, traded: bool) -> Floats:
     share = np.where(available > 1e-6, used / np.maximum(available, 1e-6), idle).clip(0, 1)
     g2v, v2g = (share[owed] + share[owed + 1] - 1 for owed in (s.G2V_OWED, s.V2G_OWED))
     return np.array([g2v, v2g, share[s.DISCHARGE], 2 * share[-1] - 1])
+
+
+def from_fleet_action(action: Floats, known: Known) -> Floats:
+    if known.settings.control == "fleet":
+        return action
+    return from_schedule(share_out(action, known.bays, known.room, m.terms(known.settings)), known)
+
+
+def from_schedule(planned: Floats, known: Known) -> Floats:
+    return station_action(planned, known.bays, known.settings.stations, m.terms(known.settings))
