@@ -84,6 +84,8 @@ def _gaps(standings: Standings) -> Picture:
         f"Each policy's paired difference from {floor}, per episode. Lines are 95% intervals, and an arrow marks "
         "a policy beyond the axis."
     )
+    if scores.separable:
+        caption += " The table's intervals of skill differ, as they also allow for the optimiser's luck."
     return Picture("Against the floor", drawn(WIDE, 32), caption, drawn(NARROW, 16))
 
 

@@ -59,9 +59,9 @@ class Standings:
         """A star marks one that is measured from an incomplete floor."""
         policy = self.policies[name]
         if policy["skill"] is None:
-            return (
-                NOT_SEPARABLE if self.scores.separable is False and name in (self.agents or [name]) else None
-            )
+            # Once for each agent says it. Without agents, every row does.
+            said = self.scores.separable is False and (name in self.agents or not self.agents)
+            return NOT_SEPARABLE if said else None
         value = f"{policy['skill']:z.1f}" + "*" * bool(self.record["floor_lacks"])
         at_an_end = name in (self.scores.floor, self.scores.best)
         return Estimate(value, "" if at_an_end else "{:z.1f}, {:z.1f}".format(*policy["skill_ci95"]))
@@ -75,7 +75,7 @@ class Standings:
     def sentence(self) -> str:
         """Who is ahead of whom, by how much, and whether these episodes can tell."""
         name, others = self._pairing()
-        unit = f" {self.record['currency'] or ''}".rstrip() + " an episode"
+        unit = f" {self.record['currency'] or ''}".rstrip() + " per episode"
         if not others:
             profit = number(self.scores.profit(name))
             return f"{name} earns {profit}{unit}, and nothing was played to compare it with."
@@ -172,13 +172,16 @@ class Standings:
         return bounds if self._several else None
 
     def _pairing(self) -> tuple[str, list[str]]:
-        """An agent against both ends; or else one end against the other; or else the leading two."""
+        """An agent against the ends, or one end against the other. Failing that, the best of those asked for."""
         ends = [name for name in (self.scores.best, self.scores.floor) if name is not None]
         if ends and self.agent is not None:
             return self.agent, ends
-        fair = [name for name in self.scores.ranked() if self.policies[name]["kind"] != "oracle"]
-        two = ends if len(ends) == 2 else fair if len(fair) > 1 else self.scores.ranked()
-        return two[0], two[1:2]
+        rest = sorted(
+            (name for name in self.scores.ranked() if name not in ends),
+            key=lambda name: (self.policies[name]["kind"] == "oracle", name not in self.record["policies"]),
+        )
+        first, *others = ends + rest
+        return first, others[:1]
 
     def _called(self, name: str) -> str:
         rule = "the best rule that was played" if self.record["floor_lacks"] else "the best simple rule"

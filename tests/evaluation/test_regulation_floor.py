@@ -8,8 +8,11 @@ import pytest
 from commands import refused, run
 from small_worlds import flat_prices
 
+from evgym import InputError
 from evgym.baselines.regulation import BASELINES
 from evgym.evaluation import evaluate
+from evgym.evaluation.leaderboard.entries import entries_for
+from evgym.evaluation.leaderboard.suite import Request, load_suite
 
 WORLD = {"vehicles": 8, "prices": flat_prices(energy_rt=[30] * 3 + [5] + [30] * 20), "episodes": 3}
 
@@ -60,3 +63,11 @@ def test_a_rule_that_cannot_be_fitted_fails_only_if_it_was_named(capsys, tmp_pat
     assert list(found["floor_lacks"]) == ["timer", "heuristic"]
     assert "too short" in found["floor_lacks"]["timer"]
     assert printed.err.count("heuristic is left out") == 1
+
+
+def test_the_suite_leaves_out_a_rule_that_cannot_be_fitted_unless_it_was_named():
+    settings = {"vehicles": 8, "prices": flat_prices(days=16, energy_rt=30)}
+    (entry,) = entries_for(load_suite(), Request(["regulation"], settings))
+    assert [name for name, entrant in entry.baselines.items() if entrant.kind == "rule"] == ["rule"]
+    with pytest.raises(InputError, match="Too little training history"):
+        entries_for(load_suite(), Request(["regulation"], settings, baselines=["heuristic"]))

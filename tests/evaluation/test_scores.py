@@ -48,7 +48,7 @@ def test_skill_runs_from_the_best_rule_and_gain_from_rule_itself():
     assert [found.policies[name]["win_rate"] for name in ("mine", "mpc", "oracle")] == [0.5, 0, 1]
     assert [found.policies[name]["skill_ci95"] for name in ("timer", "mpc")] == [[0, 0], [100, 100]]
     assert found.sentence() == (
-        "mine is 8.00 EUR an episode behind the best optimiser (mpc) and 2.00 ahead of the best simple rule "
+        "mine is 8.00 EUR per episode behind the best optimiser (mpc) and 2.00 ahead of the best simple rule "
         "(timer), and these 40 episodes can tell the first gap from luck but not the second."
     )
 
@@ -96,10 +96,10 @@ def test_more_episodes_are_not_advised_where_it_is_the_runs_that_differ(runs, wo
 @pytest.mark.parametrize(
     ("gains", "opening", "why"),
     [
-        ({"rule": 0, "mine": 3}, "mine is 3.00 EUR an episode ahead of the best simple rule", "add one"),
+        ({"rule": 0, "mine": 3}, "mine is 3.00 EUR per episode ahead of the best simple rule", "add one"),
         ({"mpc": 0, "mine": 0}, "mine is level with the best optimiser (mpc) on these 40", "no floor"),
-        ({"lp": 0, "mpc": 1}, "The best optimiser (mpc) is 1.00 EUR an episode ahead of lp", "no floor"),
-        ({"a": 0, "b": 2, "oracle": 9}, "b is 2.00 EUR an episode ahead of a, and", "no floor"),
+        ({"lp": 0, "mpc": 1}, "The best optimiser (mpc) is 1.00 EUR per episode ahead of lp", "no floor"),
+        ({"a": 0, "b": 2, "oracle": 9}, "b is 2.00 EUR per episode ahead of a, and", "no floor"),
         ({"mine": 0}, "mine earns", "no best optimiser"),
     ],
 )
