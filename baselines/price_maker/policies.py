@@ -1,11 +1,10 @@
-"""PriceMaker's baselines that see no future. `price_taker` and `bilevel` are one model, given other prices."""
+"""PriceMaker's optimisers that see no future. `price_taker` and `bilevel` are one model, given other prices."""
 
 import time
 from abc import abstractmethod
 from dataclasses import replace
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from evgym.arrays import Floats
@@ -66,18 +65,6 @@ class BilevelOptions(CvarOptions):
         if jobs < 1 and jobs != -1:
             raise ValueError("give 1 or more, or -1 for one per core.")
         return jobs
-
-
-class Rule(Baseline):
-    """Charges on arrival, buys the expected load at any price, and sells nothing."""
-
-    kind = "rule"
-
-    def begin(self, known: Known) -> None:
-        self.actions = bid_actions(known.world, known.world.on_arrival_awards())
-
-    def act(self, known: Known) -> Floats:
-        return self.actions[known.step] if known.present is None else np.eye(s.ACTION_SIZE)[s.DELIVERY]
 
 
 class Bidder(Baseline):
