@@ -43,6 +43,7 @@ def start(table):
         ("Up Regulation Price [EUR/MWh],Imbalance Price [EUR/MWh]", {"energy_rt": 30}),
         ("reBAP (EUR/MWh),Saldo (MW)", {"energy_rt": 20}),
         ("systemBuyPrice,replacementPrice", {"energy_rt": 20}),
+        ("AEP price,Load", {"energy_da": 20}),
         ("Intraday price,Day-ahead price", {"energy_da": 30}),
     ],
 )
@@ -54,6 +55,7 @@ def test_the_header_names_the_product(write, header, expected):
     ("title", "expected"),
     [
         ("Imbalance prices", {"energy_rt": 20}),
+        ("RT prices", {"energy_rt": 20}),
         ("Prix de règlement des écarts", {"energy_rt": 20}),
         ("FCR auction results", {"reg_up": 10, "reg_down": 10}),
         ("Day-ahead spinning reserve", {"spin": 20}),
@@ -367,3 +369,42 @@ def test_pjm_signal_with_its_closing_row_and_the_hour_that_march_skips(write, no
     table = read_prices(write(",2019-03-10", *lines, f"{closing},0.9"))
     assert table.columns["reg_up_deployed"].tolist() == [hour / 100 for hour in range(24) if hour != 2]
     assert "the clock skips" in notices.text
+
+
+def test_pjm_regulation_without_its_mileage(write):
+    file = write(
+        "datetime_beginning_utc,locale,service,mcp,reg_ccp,reg_pcp",
+        *(f"7/8/2023 4:00:00 AM,PJM_RTO,{row}" for row in ("REG,30,28,2", "SR,4,,")),
+    )
+    assert first_hour(file) == {"reg_up": 15, "reg_down": 15, "spin": 4}
+    assert first_hour(file, columns={"regulation": "reg_ccp"}) == {"reg_up": 14, "reg_down": 14, "spin": 4}
+
+
+def test_a_quarter_hours_price_per_mw_is_asked(write):
+    file = write("time,aFRR up price (EUR/MW)", *(f"{time},3" for time in QUARTERS))
+    with pytest.raises(InputError, match="price_unit=EUR/MW/block"):
+        read_prices(file)
+    assert first_hour(file, price_unit="EUR/MW/block") == {"reg_up": 12}
+
+
+def test_volumes_that_do_not_fit_each_other_are_refused(write):
+    with pytest.raises(InputError, match="500 times the capacity"):
+        read_prices(write("time,aFRR up called (MWh),aFRR up held (MW)", f"{TIME},1000,2"))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Energy and regulation prices",
+        "Battery capacity 50 kWh",
+        "Commission Regulation (EU) 543/2013",
+        "Balancing zone DE",
+    ],
+)
+def test_words_in_a_title_that_name_no_product(write, title):
+    assert first_hour(write(title, "time,price", f"{TIME},20")) == {"energy_da": 20}
+
+
+def test_rows_of_an_unknown_product_are_no_energy(write):
+    file = write("time,product,price", f"{TIME},Spin,2", f"{TIME},XYZ,9")
+    assert first_hour(file) == {"spin": 2}

@@ -103,6 +103,13 @@ def test_prices_on_a_12_hour_clock_follow_their_order(write):
         read_prices(write("time,price", *sorted(lines)), **UTC)
 
 
+def test_am_and_pm_in_a_column_or_as_words(write):
+    assert prices(write("Date,Time,AM/PM,Price", "2024-01-15,02:00,PM,20")) == (14, [20])
+    spans = ["10 am to 11 am", "11 am to noon", "noon to 1 pm", "1 pm to 2 pm"]
+    assert prices(write("Date,Hour,Price", *(f"2024-01-15,{span},20" for span in spans))) == (10, [20] * 4)
+    assert stays(write("Date,Start time,,End time,,kWh", "2024-01-15,09:00,AM,05:00,PM,7")) == [8]
+
+
 def test_sessions_on_a_12_hour_clock_are_refused(write):
     def log(form):
         starts = pd.date_range("2024-01-15 07:30", periods=8, freq="25h")
@@ -138,7 +145,7 @@ def test_a_title_with_two_dates_is_no_date(write):
     "span",
     [
         "{}:00 to {}:00", "von {} bis {} Uhr", "0{}:00 bis 0{}:00", "de {} a {}", "0{}h à 0{}h", "from {} to {}",
-        "{} AM to {} AM", "{}am-{}am", "kl. 0{}-0{}", "0{}:00-0{}:00 Uhr", "van {} tot {} uur",
+        "{} AM to {} AM", "{}am-{}am", "kl. 0{}-0{}", "0{}:00-0{}:00 Uhr", "van {} tot {} uur", "0{}:00 > 0{}:00",
     ],
 )  # fmt: skip
 def test_hours_as_a_span_with_words(write, span):
@@ -227,6 +234,9 @@ def _hours(*values, first=0):
         ({"areas": {"A": {"values": _hours(5, 20)}, "B": {"values": _hours(10, 20)}}}, "B"),
         ({"data": {"homes": [{"info": {"today": _hours(10), "tomorrow": _hours(20, first=1)}}]}}, None),
         ([{"date": "2024-01-15", "hours": [{"hour": 0, "price": 10}, {"hour": 1, "price": 20}]}], None),
+        ({"2024-01-14": [], "2024-01-15": [{"hour": 0, "price": 10}, {"hour": 1, "price": 20}]}, None),
+        ({"actual": _hours(10, 20), "forecast": _hours(1, 2, 3, first=2)}, None),
+        ({"dayAhead": _hours(10, 20), "imbalance": _hours(1, 2)}, None),
         ({"links": [{"page": n} for n in range(5)], "result": {"records": _hours(10, 20)}}, None),
         ({"unit": "EUR/MWh", "series": [[MIDNIGHT * 1000, 10], [(MIDNIGHT + 3600) * 1000, 20]]}, None),
     ],
@@ -244,3 +254,4 @@ def test_sessions_deep_in_json(write):
     record = stay | {"periods": [{"start_date_time": f"2024-01-15T0{n}:00:00Z", "energy": 3} for n in (8, 9)]}
     for document in (record, [record], {"data": record}, {"sites": [{"name": "A", "sessions": [record]}]}):
         assert stays(write(json.dumps(document))) == [6]
+    assert stays(write(json.dumps({"sessions": {"a1": stay, "b2": stay | {"total_energy": 8}}}))) == [6, 6]

@@ -43,10 +43,16 @@ def with_called_shares(columns: dict[str, Floats]) -> dict[str, Floats]:
             continue
         share = np.round(columns[called] / np.where(held > 0, held, np.nan), 9)
         product = called.replace(names.CALLED, "_deployed")
+        known = share[~np.isnan(share)]
+        if len(known) and np.median(known) > 2:
+            raise InputError(
+                f"For {product}, the energy called is {np.median(known):,.0f} times the capacity held in most hours. "
+                "Check the units in their headers, and their decimal marks."
+            )
         over = int((share > 1).sum())
         clipped = f" In {over:,} hours more was called than held, and the share is 1." if over else ""
         notice(f"{product} is the energy called over the capacity held.{clipped}")
         given = tidy.get(product, np.full(len(share), np.nan))
-        if not np.isnan(share).all():
+        if len(known):
             tidy[product] = np.where(np.isnan(given), np.minimum(share, 1), given)
     return tidy

@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
-import pyarrow.compute as pc
+import numpy as np
 
 from evgym.data.prices import names
 from evgym.data.prices.formats import TABLE
+from evgym.data.prices.labels import BETWEEN
 from evgym.data.prices.layout import Layout, no_price
-from evgym.data.prices.products import SERVICES
-from evgym.data.prices.quotes import Quote
-from evgym.data.reader.hints import column_setting, listing, quoted
+from evgym.data.prices.products import SERVICES, Rank
+from evgym.data.prices.quotes import PRODUCTS, Quote
+from evgym.data.reader.hints import Hints, column_setting, listing, quoted
+from evgym.data.reader.numbers import read_numbers
+from evgym.data.reader.sheet import Sheet
 from evgym.errors import InputError, notice
 
 _ORDER = ("", *SERVICES, "reserve")
@@ -47,7 +50,7 @@ def _without(layout: Layout, quotes: list[Quote]) -> Layout:
     return replace(layout, quotes=[q for q in layout.quotes if q not in quotes], spare=layout.spare + quotes)
 
 
-def choose_quotes(layout: Layout) -> Layout:
+def choose_quotes(layout: Layout, hints: Hints) -> Layout:
     sheet = layout.sheet
 
     def has_rows(quote: Quote) -> bool:
@@ -61,7 +64,7 @@ def choose_quotes(layout: Layout) -> Layout:
     chosen: dict[str, Quote] = {}
     for quote in layout.quotes:
         first = chosen.setdefault(quote.product, quote)
-        if first.where == quote.where and not _agree(layout, first, quote):
+        if first is not quote and first.where == quote.where and not _agree(sheet, first, quote, hints):
             headers = listing(
                 [sheet.headers[q.column].text for q in layout.quotes if q.product == quote.product]
             )
@@ -79,20 +82,18 @@ def choose_quotes(layout: Layout) -> Layout:
     return layout
 
 
-def _agree(layout: Layout, first: Quote, second: Quote) -> bool:
+def _agree(sheet: Sheet, first: Quote, second: Quote, hints: Hints) -> bool:
     """As the buy and the sell price do, where imbalances have a single price."""
-    columns = layout.sheet.columns
-    return (
-        first is second
-        or pc.all(pc.equal(columns[first.column], columns[second.column])).as_py() is not False
-    )
+    rows = sheet if first.where is None else sheet.take(sheet.rows_with(first.where[0], list(first.where[1])))
+    one, other = (read_numbers(rows, quote.column, hints).values for quote in (first, second))
+    return np.array_equal(one, other, equal_nan=True)
 
 
 def _outranked(quotes: list[Quote]) -> list[Quote]:
     """Regulation comes from one service: both directions, and the volumes that go with its prices."""
 
     def merit(quote: Quote) -> tuple[int, ...]:
-        return (0 if quote.rank[:1] == (-2,) else 1 + _ORDER.index(quote.service), *quote.rank)
+        return (0 if quote.rank[:1] == (Rank.GIVEN,) else 1 + _ORDER.index(quote.service), *quote.rank)
 
     prices = [quote for quote in quotes if quote.product in _REGULATION]
     lead = min(prices, key=lambda q: (merit(q)[0], q.product == names.BOTH_DIRECTIONS), default=None)
@@ -125,13 +126,19 @@ def _tell(layout: Layout) -> None:
     read = {quote.column for quote in layout.quotes}
     labels = [cell for q in layout.spare if q.where and q.column in read and q.product for cell in q.where[1]]
     if labels and not layout.format.product_rows:
+        taken = {
+            part for q in layout.quotes if q.where for cell in q.where[1] for part in cell.split(BETWEEN)
+        }
+        example = next((part for part in labels[0].split(BETWEEN) if part not in taken), labels[0])
         notice(
             f"The rows for {listing(sorted(set(labels)), 8)} are not read. To read one of these products, name it, "
-            f"as in --column reg_up={quoted(labels[0].split(' / ')[0])}."
+            f"as in --column reg_up={quoted(example)}."
         )
-    columns = sorted({quote.column for quote in layout.spare} - read)
+    # A known format leaves out many columns by design, but no product without a word.
+    lost = set(PRODUCTS) - {quote.product for quote in layout.quotes}
+    columns = sorted({q.column for q in layout.spare if layout.format is TABLE or q.product in lost} - read)
     unread = [sheet.headers[column].text for column in columns if sheet.headers[column].text]
-    if unread and layout.format is TABLE:
+    if unread:
         notice(
             f"These columns are not read as prices: {listing(unread, 8)}. "
             f"To read one, name it, as in {column_setting('reg_up')}."

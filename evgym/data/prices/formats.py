@@ -41,7 +41,7 @@ class PriceFormat:
     subject: str = ""
     """The market of prices that name none, in the words of `vocabulary`."""
     pays_by_row: bool = False
-    """Whether a capacity price without a unit is for its row's interval, and not for an hour."""
+    """Whether a price per MW is for its row's interval, and not for an hour."""
     fills_skipped_hour: bool = False
     """Whether it has values for the hour that the clock skips in spring."""
 
@@ -67,7 +67,7 @@ _caiso = partial(_american, clock="America/Los_Angeles")
 _miso = partial(_american, written_in="UTC-5", usual_node="MISO.Wide", stamps=None)
 _spp = partial(_american, written_in="America/Chicago", usual_node="SPP", stamps="end")
 _aemo = partial(PriceFormat, "AEMO", written_in="UTC+10", date_order="dmy", stamps="end", unit="AUD/MWh")
-_smard = partial(PriceFormat, written_in="Europe/Berlin", unit="EUR/MWh")
+_smard = partial(PriceFormat, written_in="Europe/Berlin", unit="EUR/MWh", pays_by_row=True)
 _SMARD_DATE = "datumvon|startdate|datum|date"
 _CET = "Europe/Brussels"
 
@@ -137,6 +137,7 @@ FORMATS = (
         written_in="Europe/Berlin",
         stamps=None,
         unit="EUR/MWh",
+        pays_by_row=True,
     ),
     PriceFormat(
         "NESO",
@@ -224,7 +225,7 @@ FORMATS = (
         skip={"rowiscurrent": "false", "ancillaryservice": "(?!rto ).*"},
     ),
     _pjm("PJM regulation", ("datetimebeginning", "rmccp|regccp"), prices={"rmccp|regccp": "regulation"}),
-    _pjm("PJM reserves", ("epthourending|gmthourending", "n?srmcp|rmc?cp"), stamps="end"),
+    _pjm("PJM reserves", ("hourending", "n?srmcp|rmc?cp"), stamps="end"),
     _miso(
         "MISO reserves",
         ("mcptype", "hourlyvalue"),

@@ -5,7 +5,7 @@ import re
 import pyarrow.compute as pc
 
 from evgym.data.prices import names
-from evgym.data.prices.products import SERVICES
+from evgym.data.prices.products import DIRECTIONS, SERVICES
 from evgym.data.prices.vocabulary import wording
 from evgym.data.reader.grids import DATE_LIKE, NUMBER_LIKE
 from evgym.data.reader.headers import squash
@@ -58,11 +58,14 @@ def without_forecasts(sheet: Sheet) -> Sheet:
 
 
 def names_products(sheet: Sheet, column: int) -> bool:
-    """Whether most of a column's cells name a reserve or a direction, whatever its header."""
+    """Whether most of a column's cells name a market or a direction, whatever its header."""
     cells = pc.unique(sheet.columns[column][:10_000])[:_MOST_LABELS].to_pylist()
     said = [wording(cell) for cell in cells if cell]
-    telling = [one for one in said if one.tags & {*SERVICES, "up", "down", "imbalance"} and not one.rest]
-    return 2 * len(telling) > len(said)
+    kinds = {*SERVICES, *DIRECTIONS, "imbalance", "intraday", "day ahead", "real time"}
+    telling = [one.tags for one in said if one.tags & kinds and not one.rest]
+    # One such word alone may be a place, as UP and DA are.
+    is_clear = len(telling) > 1 or any(tags & set(SERVICES) or tags >= DIRECTIONS for tags in telling)
+    return is_clear and 2 * len(telling) > len(said)
 
 
 def with_labels(sheet: Sheet, free: list[int]) -> tuple[Sheet, int | None]:

@@ -4,19 +4,20 @@ import re
 from dataclasses import dataclass, replace
 
 from evgym.data.prices import names, products
+from evgym.data.prices.finding import Finder
 from evgym.data.prices.formats import OMIE, SIGNAL_MATRIX, PriceFormat, format_of
 from evgym.data.prices.labels import names_products, with_labels, without_forecasts
 from evgym.data.prices.matrices import hours_sheet, signal_sheet
 from evgym.data.prices.omie import omie_sheet
-from evgym.data.prices.quotes import Finder, Quote, by_market
+from evgym.data.prices.quotes import Quote, by_market
 from evgym.data.prices.reshaping import price_records, with_block_column, with_date_column, with_title_date
 from evgym.data.prices.time_columns import TimeColumns, find_time_columns
-from evgym.data.prices.vocabulary import wording
+from evgym.data.prices.vocabulary import tags_of
 from evgym.data.reader.grids import NUMBER_LIKE, Grid
 from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting
 from evgym.data.reader.opening import mapped_columns
-from evgym.data.reader.sheet import Sheet, find_header
+from evgym.data.reader.sheet import Sheet, find_header, with_am_and_pm_joined
 from evgym.data.tables import ENERGY
 
 
@@ -59,11 +60,10 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
     taken = {quote.product for quote in own}
     others = by_market(sheet, finder.found(free, hints.node, not taken.isdisjoint(ENERGY)))
     others = [q for q in others if q.product not in taken and not any(_overlap(q, one) for one in own)]
-    quotes = [replace(quote, rank=(-2, *quote.rank)) for quote in own]
-    quotes += [quote for quote in others if quote.product not in products.UNREAD]
+    quotes = own + [quote for quote in others if quote.product not in products.UNREAD]
     spare = [quote for quote in others if quote.product in products.UNREAD]
     if not quotes:
-        raise no_price(sheet, spare, bool(finder.context() & {*products.SERVICES, "reserve", "capacity"}))
+        raise no_price(sheet, spare, bool(finder.noted & products.RESERVE_TAGS))
     seen = {quote.column for quote in own + others}
     if not own:
         spare += [
@@ -82,13 +82,13 @@ def no_price(sheet: Sheet, unread: list[Quote], is_reserve: bool) -> Unrecognise
     """The advice fits what the sheet holds: a reserve's price is never offered as that of energy."""
     kinds = {quote.product: quote for quote in reversed(unread)}
     kind = next((kind for kind in products.UNREAD if kind in kinds), None)
-    is_reserve |= any(
-        wording(header.text).tags & {*products.SERVICES, "reserve"} for header in sheet.headers[:200]
+    is_reserve |= bool(
+        tags_of(header.text for header in sheet.headers[:200]) & {*products.SERVICES, "reserve"}
     )
     if kind == products.OTHER_CAPACITY or (kind is None and is_reserve):
         advice = (
             f"Name the product with {column_setting('reg_up')}, or as reg_down, spin, non_spin, or regulation for "
-            "both directions."
+            "both directions. A price of energy is per MWh, not per MW."
         )
     elif kind == products.ACTIVATION:
         advice = f"To settle deviations at it, name it with {column_setting('energy_rt')}."
@@ -121,4 +121,4 @@ def _sheet_and_format(table: Grid | Sheet, hints: Hints) -> tuple[Sheet, PriceFo
     price_format = format_of(table)
     if price_format.point_is_decimal:
         table = replace(table, point_is_decimal=True)
-    return with_title_date(with_block_column(with_date_column(table))), price_format
+    return with_title_date(with_block_column(with_date_column(with_am_and_pm_joined(table)))), price_format

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from evgym.data.reader.grids import HEAD_ROWS, Grid
-from evgym.data.reader.headers import parse_header
+from evgym.data.reader.headers import parse_header, squash
 from evgym.data.reader.sheet import Sheet, filled, flags, footer_of
 from evgym.data.reader.spellings import is_date, is_date_or_count, is_time_of_day
 
@@ -17,34 +17,37 @@ _NEXT_MIDNIGHT = re.compile(r"(?i)0?0:00(:00)?$|24:00|12:00(:00)? ?am|1 day|.*\b
 _NUMBERED_HOUR = re.compile(
     r"(?i)(he|hb|h|hr|hour(?: ending| beginning)?|stunde|hora|ora|)[ _]?(\d\d?)[ab]?(?:\.0)?"
 )
+_STAMPS = {"he": "hour ending", "hourending": "hour ending", "hb": "start", "hourbeginning": "start"}
 
 
 def signal_sheet(grid: Grid) -> Sheet | None:
     """PJM's regulation signal, with a column for each day and a row for each time, or None."""
-    head = grid.rows(3)
-    if len(head) < 3 or not all(
-        ":" in row[0] and is_time_of_day(re.sub(_DAY_ZERO, "", row[0])) for row in head[1:]
-    ):
+    head = grid.rows(20)
+    timed = [
+        n for n, row in enumerate(head) if ":" in row[0] and is_time_of_day(re.sub(_DAY_ZERO, "", row[0]))
+    ]
+    top = next((n for n in reversed(range(timed[0])) if any(head[n])), None) if len(timed) > 1 else None
+    if top is None:
         return None
-    days = [index for index, cell in enumerate(head[0]) if cell and index]
-    if not days or is_time_of_day(head[0][0]) or not all(is_date(head[0][index]) for index in days):
+    days = [index for index, cell in enumerate(head[top]) if cell and index]
+    if not days or not all(is_date_or_count(head[top][index]) for index in days):
         return None
-    times = pc.replace_substring_regex(grid.columns[0][1:], _DAY_ZERO, "")
+    times = pc.replace_substring_regex(grid.columns[0][top + 1 :], _DAY_ZERO, "")
     # The last row is the next midnight, which the next column starts with.
-    rows = filled(times)
+    rows = flags(pc.match_substring_regex(times, r"\d"))
     last = np.flatnonzero(rows)[-1]
     rows[last] = not _NEXT_MIDNIGHT.match(times[int(last)].as_py())
     count = int(rows.sum())
     columns = [
-        pa.concat_arrays([pa.repeat(head[0][index], count) for index in days]),
+        pa.concat_arrays([pa.repeat(head[top][index], count) for index in days]),
         pa.concat_arrays([times.filter(rows)] * len(days)),
-        pa.concat_arrays([grid.columns[index][1:].filter(rows) for index in days]),
+        pa.concat_arrays([grid.columns[index][top + 1 :].filter(rows) for index in days]),
     ]
     return Sheet(
         name=grid.name,
         headers=[parse_header(header) for header in ("date", "start", "signal")],
         columns=columns,
-        lines=np.tile(grid.lines[1:][rows], len(days)),
+        lines=np.tile(grid.lines[top + 1 :][rows], len(days)),
         overlong=np.zeros(count * len(days), bool),
         point_is_decimal=grid.point_is_decimal,
     )
@@ -58,43 +61,33 @@ def hours_sheet(grid: Grid) -> Sheet | None:
     top, hours = next(((index, hours) for index, row in enumerate(head) if (hours := _hours(row))), (0, {}))
     if not hours:
         return None
-    first = min(hours)
+    labels = grid.columns[: min(hours)]
+    if any(
+        re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell)
+        for row in head[top + 1 :]
+        for cell in row[: len(labels)]
+    ):
+        return None  # Rows that have times are no days, and the numbers name something else, such as buses.
     # The header may come again lower down, with more of its names.
     repeats = np.logical_and.reduce(
         [flags(pc.equal(grid.columns[c], head[top][c])) for c in list(hours)[1:6]]
     )
-    names = [next(filter(None, column.filter(repeats).to_pylist()), "") for column in grid.columns[:first]]
-    if (
-        names
-        and not names[0]
-        and not is_date_or_count(grid.columns[0][min(top + 1, len(repeats) - 1)].as_py())
-    ):
+    names = [next(filter(None, column.filter(repeats).to_pylist()), "") for column in labels]
+    if names and not names[0] and not any(is_date_or_count(row[0]) for row in head[top + 1 :]):
         names[0] = "location"
     is_data = np.logical_or.reduce([filled(grid.columns[column]) for column in hours]) & ~repeats
     rows = np.flatnonzero(is_data[top:]) + top
-    each = np.repeat(rows, len(hours))
-    which = np.tile(np.arange(len(hours)), len(rows))
+    each, which = np.repeat(rows, len(hours)), np.tile(np.arange(len(hours)), len(rows))
     values = pa.concat_arrays([grid.columns[column] for column in hours]).take(which * len(is_data) + each)
-    word = head[top][first].lower()
-    name = (
-        "hour ending"
-        if re.match("he|hour ending", word)
-        else "hour beginning"
-        if re.match("hb|hour b", word)
-        else "hour"
-    )
+    stamps = _STAMPS.get(squash(re.sub(r"\d", "", head[top][len(labels)])), "hour")
     return Sheet(
         name=grid.name,
-        headers=[parse_header(header) for header in (*names, name, "hourly value")],
-        columns=[
-            *(column.take(each) for column in grid.columns[:first]),
-            pa.array(hours.values(), pa.string()).take(which),
-            values,
-        ],
+        headers=[parse_header(header) for header in (*names, stamps, "hourly value")],
+        columns=[*(column.take(each) for column in labels), pa.array(hours.values()).take(which), values],
         lines=grid.lines[each],
         overlong=np.zeros(len(each), bool),
         title=" ".join(cell for row in head[:top] for cell in row if cell),
-        footer=footer_of(grid.columns),
+        footer=footer_of([column[top:] for column in grid.columns], head[top]),
         point_is_decimal=grid.point_is_decimal,
     )
 

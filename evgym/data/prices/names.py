@@ -30,7 +30,7 @@ PRODUCTS = {
     f"reg(ulation)?{_OF_CAPACITY}(down|dn){_OF_CAPACITY}": "reg_down",
     f"(nyca)?reg(ulation)?{_OF_CAPACITY}": BOTH_DIRECTIONS,
     f"(10min)?(spin|spinning|rrs|responsive|synchronized){_OF_CAPACITY}": "spin",
-    f"(10min)?(nonspin|nonspinning|nspin|nsrs|supp|supplemental|nonsynchronous|nonsynchronized){_OF_CAPACITY}": "non_spin",
+    f"(10min)?(nonspin(ning)?|nspin|nsrs|supp(lemental)?|nonsynchron(ous|ized)){_OF_CAPACITY}": "non_spin",
     "(reg|regulation|agc|reg[ad])?signal|reg[ad](test)?|agc": SIGNAL,
 }
 # As headers these would be too short to trust: "Nr" usually numbers the rows.
@@ -58,16 +58,15 @@ REAL_TIME_NAME = f"{_REAL_TIME}.*|.*(realtime|imbalance|balancing).*|rt[pd]+|fmm
 NODE = (
     "settlementpoint(name)?", "pnodename", "location(name)?", "p?node(name|id)?", "geoname",
     "(price|bidding|delivery|market|load|trading)?(area|zone)", "subzone", ".*reserve(zone|location)(name|id)?",
-    "(anc)?region(id)?|locale", "hub|country",
+    "(anc)?region(id)?|locale", "hub|country|(el|pris)omrade|gebotszone|mba|pointofconnection",
 )  # fmt: skip
 _PRODUCT = "product|service|ancillaryservice|ancillarytype|anctype|astype"
 LABEL = (
     ".*(produ[ck]t|produit|service|direction|richtung|sentido|category)(name|type)?|.*(reserves?|market|price|mcp)(type)?"
-    "|(anc(illary)?|as|auction|business|process)?type|sens|name|(attributes)?title|series|variable|indicator"
+    "|(anc(illary)?|as|auction|business|process)?type|sens|block|name|(attributes)?title|series|variable|indicator"
 )
 BARE = "(hourly)?value|wert|valor|valeur"
 VALUE = f"{BARE}|mcpc?|{_PRICE}"
-VOLUME = "volumen?|quantity|amount|menge"
 YES = ("y", "yes", "true", "1")
 MARKET = "market(runid|type)?"
 UNIT = "units?|currency|einheit|unidad"
@@ -77,15 +76,15 @@ _SPAN = (
     "|unix|epoch)*"
 )
 START = f"{_SPAN}(start|starting|begin|beginning|from|von|beginn|inicio|debut|van|fra){_SPAN}|hb"
-END = f"{_SPAN}(end|ending|ended|to|until|bis|ende|fin|tot|til){_SPAN}|he"
+END = f"{_SPAN}(end|ending|ended|to|until|bis|ende|fin|tot|til){_SPAN}(he)?|he"
 _CLOCK = "(time|stamp|ts|mtu|hour|zeit|zeitstempel|zeitpunkt|hora|tid|tijd|heure|epoch|unix|seconds)"
 TIME = f"{_SPAN}{_CLOCK}{_SPAN}(dk)?"
 DATE = "(delivery|oper(ating)?|opr|trade|trading|market|settlement|local|efa)?(date|day|dt)|datum|fecha|dat[ao]|tag"
 HALF_HOUR = "halfhour(ly)?(period|number|index|ofday)?|hh(period)?"
 QUARTER_HOUR = "quarterhourofday|viertelstunde|cuartodehora|qh|ptu|isp"
-SETTLEMENT_PERIOD = "(settlement|trading|sett)(period|interval)(id|number|no)?|sp|tp|periodid"
+SETTLEMENT_PERIOD = "(settlement|trading|sett)(period|interval)(id|number|no)?|sp|tp|periodid|timecode"
 HOUR = (
-    f"{START}|{END}|{TIME}|hours|hr|oprhr|stunden?|uhrzeit|ora|uur|heures|horas|godzina|hodina|zeitraum|time(slot|block|span)"
+    f"{START}|{END}|{TIME}|hours|hr|oprhr|stunden?|uhrzeit|ora|uur|heures|horas|godzina|hodina|zeit(raum|scheibe)|time(slot|block|span)"
     f"|(delivery)?period[oe]?|{SETTLEMENT_PERIOD}|{HALF_HOUR}|{QUARTER_HOUR}"
 )
 RESOLUTION = "resolution(code)?"
@@ -93,7 +92,7 @@ NOT_DELIVERY = ".*(publish|created|updated|modified|issue|posted|generated|intra
 PART_OF_HOUR = "(delivery|opr)?interval|quarter(hour)?"
 MINUTE = "minutes?|min|minuto"
 REPEAT = "repeat(ed)?hourflag|dstflag"
-ZONE = "timezone|tz"
+ZONE = "timezone|tz|zeitzone"
 
 _KNOWN = "|".join([*PRODUCTS, ANY_PRICE, *NODE, _PRODUCT, VALUE, DATE, HOUR])
 
@@ -107,14 +106,6 @@ def marks(header: Header) -> str | None:
     if header.matches(START) or header.matches(END):
         return "start" if header.matches(START) else "end"
     hint = re.search(r"(?i)(begin|start|\bhb\b)|ending|\b(end|he)\b", header.text.replace("_", " "))
-    return None if hint is None else "start" if hint[1] else "end"
-
-
-def noted_marks(notes: str) -> str | None:
-    """The same for a title or a footer, as in "All times are hour ending"."""
-    hint = re.search(
-        r"(?i)\b(?:hours?|intervals?|periods?)[ -](?:(beginning|starting)|ending)\b(?!:? *\d)", notes
-    )
     return None if hint is None else "start" if hint[1] else "end"
 
 

@@ -70,7 +70,7 @@ def choose_nodes(layouts: list[Layout], node: str | None) -> tuple[list[Layout],
     nodes = [_nodes(layout) for layout in layouts]
     if node and not any(nodes):
         # A workbook may have a sheet for each location.
-        titles = [re.findall(r" \[([^\[\]]+)\]$", layout.sheet.name) for layout in layouts]
+        titles = [layout.sheet.tab for layout in layouts]
         nodes = titles if any(_match(names, wanted) for names in titles) else nodes
     chosen = [_match(names, wanted) for names in nodes]
     if node and any(nodes) and not any(chosen):
@@ -118,7 +118,9 @@ def _cut(layout: Layout, nodes: list[str]) -> Layout:
         return replace(
             layout, sheet=layout.sheet.take(layout.sheet.rows_with(layout.node_column, nodes + blank))
         )
-    return replace(layout, quotes=[quote for quote in layout.quotes if not quote.node or quote.node in nodes])
+    quotes = [quote for quote in layout.quotes if not quote.node or quote.node in nodes]
+    lost = [quote for quote in layout.quotes if all(kept.product != quote.product for kept in quotes)]
+    return replace(layout, quotes=quotes, spare=layout.spare + lost)
 
 
 def _absent(node: str, where: str, nodes: list[str], advice: str = "") -> InputError:

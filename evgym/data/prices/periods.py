@@ -31,13 +31,14 @@ def period_length(layout: Layout, column: int, highest: int, hints: Hints) -> in
     # An imbalance period is a quarter-hour today, and was longer in some countries.
     if header.matches(names.QUARTER_HOUR) and not (is_whole_day and header.matches("isp|ptu")):
         return HOUR_MS // max(per_hour, 4)
-    in_pounds = any(other.currency == "GBP" for other in sheet.headers)
-    if per_hour == 1 and header.matches(names.SETTLEMENT_PERIOD):
-        if in_pounds or str(hints.zone) in _HALF_HOURLY or not is_whole_day:
-            notice(
-                f"{quoted(header.text)} is taken to count half-hours. If it counts hours, head it 'Hour ending'."
-            )
-            return HOUR_MS // 2
+    is_half_hourly = str(hints.zone) in _HALF_HOURLY or any(
+        other.currency == "GBP" for other in sheet.headers
+    )
+    if per_hour == 1 and header.matches(names.SETTLEMENT_PERIOD) and (is_half_hourly or not is_whole_day):
+        notice(
+            f"{quoted(header.text)} is taken to count half-hours. If it counts hours, head it 'Hour ending'."
+        )
+        return HOUR_MS // 2
     if per_hour > 1 and not is_whole_day:
         notice(
             f"{quoted(header.text)} goes up to {highest}, so it is taken to count periods of {60 // per_hour} minutes."

@@ -48,7 +48,7 @@ def read_price_sources(sources: Sequence[Any], hints: Hints) -> PriceTable:
         [layout.sheet for layout in layouts], hints, set().union(*(one.named for one in layouts))
     )
     layouts, nodes = choose_nodes(paired_volumes(layouts), hints.node)
-    layouts = [choose_quotes(layout) for layout in layouts]
+    layouts = [choose_quotes(layout, hints) for layout in layouts]
     parts = read_each([layout.sheet for layout in layouts], lambda i, order: _read(layouts[i], hints, order))
     series = [one for part in parts for one in part if not np.isnan(one.values).all()]
     if not series:

@@ -4,12 +4,10 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from evgym.data.prices import names
 from evgym.data.reader.grids import Grid
-from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import listing, quoted
 from evgym.data.reader.sheet import Sheet, flags
 from evgym.data.reader.spellings import is_date, is_date_or_count
@@ -25,16 +23,15 @@ _OF_FILE = r"(?i)publi|creat|genera|export|updat|print|download|retriev|as of|is
 
 
 def price_records(grid: Grid) -> Grid:
-    """AEMO puts several tables in a file, each an I row of names above D rows that repeat its first cells."""
+    """AEMO puts several tables in a file, each an I row of names above D rows of data."""
     if len(grid.columns) < 5 or not {"I", "D"} <= set(grid.columns[0][:100].to_pylist()):
         return grid
-    tops = np.flatnonzero(flags(pc.equal(grid.columns[0], "I")))
-    rows = zip(*(column.take(tops).to_pylist() for column in grid.columns), strict=True)
-    top, names_row = next(((top, row) for top, row in zip(tops, rows, strict=True) if "RRP" in row), (0, ()))
-    if not names_row:
+    is_top = flags(pc.equal(grid.columns[0], "I"))
+    tops = list(zip(*(column.filter(is_top).to_pylist() for column in grid.columns), strict=True))
+    header = next((row for row in tops if "RRP" in row), None)
+    if header is None:
         return grid
-    kept = np.logical_and.reduce([flags(pc.equal(grid.columns[i], names_row[i])) for i in (1, 2, 3)])
-    kept[:top] = False
+    kept = np.array([False, *(row == header for row in tops)])[np.cumsum(is_top)]
     return replace(grid, columns=[c.filter(kept) for c in grid.columns], lines=grid.lines[kept], widths=())
 
 
@@ -72,36 +69,35 @@ def with_block_column(sheet: Sheet) -> Sheet:
 
 def with_title_date(sheet: Sheet) -> Sheet:
     """A table of one day may have its date only above it."""
-    days = [match for match in _DATE_IN_TEXT.finditer(sheet.title[:2000]) if is_date(match[0])]
-    if not days or sheet.find(names.HOUR, names.PART_OF_HOUR) is None:
+    hours, (days, is_stated) = sheet.find(names.HOUR, names.PART_OF_HOUR), _delivery_days(sheet.title[:2000])
+    if hours is None or not days or any(_holds_dates(sheet, c) for c in range(min(len(sheet.headers), 60))):
         return sheet
-    for column, header in enumerate(sheet.headers[:60]):
-        is_named = header.matches(f"{names.HOUR}|{names.DATE}|")
-        if not header.matches(names.NOT_DELIVERY) and sheet.looks_like(
-            column, is_date_or_count if is_named else is_date
-        ):
-            return sheet
-    ends = [0, *(match.end() for match in days)]
-    before = [
-        (sheet.title[start : match.start()][-30:], match[0]) for start, match in zip(ends, days, strict=False)
-    ]
-    stated = [
-        day for lead, day in before if re.search(_OF_DELIVERY, lead) and not re.search(_OF_FILE, lead[-15:])
-    ]
-    found = list(dict.fromkeys(stated or [day for lead, day in before if not re.search(_OF_FILE, lead)]))
-    if len({squash(day) for day in found}) > 1:
+    if len(days) > 1:
         raise InputError(
-            f"{sheet.name} has no column of dates, and its title has several: {listing(found)}. Add such a column."
+            f"{sheet.name} has no column of dates, and its title has several: {listing(days)}. Add such a column."
         )
-    if not found:
-        return sheet
-    if not stated:
-        notice(
-            f"{sheet.name} has no column of dates, so the day is taken from its title: {quoted(found[0])}."
-        )
-    dates = pc.if_else(
-        pc.match_substring_regex(sheet.columns[sheet.find(names.HOUR, names.PART_OF_HOUR)], r"\d"),
-        found[0],
-        pa.scalar(""),
-    )
-    return sheet.with_column("date", dates)
+    if not is_stated:
+        notice(f"{sheet.name} has no column of dates, so the day is taken from its title: {quoted(days[0])}.")
+    is_timed = pc.match_substring_regex(sheet.columns[hours], r"^\D{0,8}\d")
+    return sheet.with_column("date", pc.if_else(is_timed, days[0], ""))
+
+
+def _holds_dates(sheet: Sheet, column: int) -> bool:
+    header = sheet.headers[column]
+    test = is_date_or_count if header.matches(f"{names.HOUR}|") else is_date
+    if header.matches(names.DATE):
+        return bool(sheet.sample(column))
+    return not header.matches(names.NOT_DELIVERY) and sheet.looks_like(column, test)
+
+
+def _delivery_days(title: str) -> tuple[list[str], bool]:
+    """The dates that a title calls those of delivery; or else, with False, all but those of the file itself."""
+    stated, others, start = [], [], 0
+    for day in _DATE_IN_TEXT.finditer(title):
+        if is_date(day[0]):
+            lead, start = title[start : day.start()][-30:], day.end()
+            if re.search(_OF_DELIVERY, lead) and not re.search(_OF_FILE, lead[-15:]):
+                stated.append(day[0])
+            elif not re.search(_OF_FILE, lead):
+                others.append(day[0])
+    return list(dict.fromkeys(stated or others)), bool(stated)

@@ -101,7 +101,8 @@ def find_time_columns(sheet: Sheet, mapped: dict[str, int]) -> TimeColumns:
 
 
 def _is_end_too(sheet: Sheet, unmarked: int, end: int) -> bool:
-    """Whether a column of ends serves in place of times that may be starts or ends: it says the same, or is in UTC."""
+    """Whether a column of ends beats times that may be starts or ends: it repeats them, or fixes their zone."""
     in_utc = sheet.headers[end].zone == "UTC" and not sheet.headers[unmarked].zone
+    in_utc &= not any(re.search(r":\d\d[-+]\d\d(:?\d\d)?$", cell) for cell in sheet.sample(unmarked)[:1])
     has_times = any(":" in cell for cell in sheet.sample(end))
     return has_times and (in_utc or sheet.sample(unmarked) == sheet.sample(end))

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evgym.data.prices import names
+from evgym.data.prices.blocks import hours_paid
 from evgym.data.prices.calls import megawatts
 from evgym.data.prices.layout import Layout
-from evgym.data.prices.quotes import RESERVES, Quote
+from evgym.data.prices.notes import noted_unit
+from evgym.data.prices.quotes import Quote
 from evgym.data.prices.timing import Timing
-from evgym.data.reader.clocks import HOUR_MS, MINUTE_MS
 from evgym.data.reader.headers import Header, parse_header, squash
 from evgym.data.reader.hints import Hints, column_setting, quoted, setting
 from evgym.data.reader.numbers import Numbers
@@ -54,7 +54,7 @@ def tidy_values(
         _check_is_price(sheet, quote, values, rows, hints)
         stated = _stated_units(sheet, quote, [unit for unit, _ in in_cells], rows)
         scale, currency = _scale(layout, quote, stated, values, hints)
-        factor = scale / _hours_paid(layout, quote, stated, timing.length, hints)
+        factor = scale / hours_paid(layout, quote, stated, timing.length, hints)
         values = values if np.all(factor == 1) else np.round(values * factor, 9)
         low, high = -_LARGEST_PRICE, _LARGEST_PRICE
     outside = (values < low) | (values > high)
@@ -85,44 +85,6 @@ def _check_is_price(sheet: Sheet, quote: Quote, values: Floats, rows: Ints, hint
         )
 
 
-def _hours_paid(
-    layout: Layout, quote: Quote, stated: list[Header], length: Ints, hints: Hints
-) -> Floats | float:
-    """For how many hours a price buys its MW."""
-    units = [*stated, parse_header(layout.format.unit), parse_header(hints.price_unit or "")]
-    period, subject = next((unit.period for unit in units if unit.period), ""), quote.describe(layout.sheet)
-    if counted := re.fullmatch(r"(\d*)(h|min)", period.replace("qh", "15min")):
-        return max(int(counted[1] or 1), 1) * (HOUR_MS if counted[2] == "h" else MINUTE_MS) / HOUR_MS
-    # A row may hold a price per settlement period for many such periods, whose length it does not give.
-    if period in ("block", "period", "interval", "row") or (
-        period in ("isp", "ptu", "mtu") and length.max() <= HOUR_MS
-    ):
-        return length / HOUR_MS
-    if period:
-        raise InputError(
-            f"{subject} in {layout.sheet.name} is not a price for one hour. Convert it to one per MW and hour, and "
-            "change the unit in its header."
-        )
-    unit = next((unit for unit in stated if unit.measure), None)
-    is_open = unit is None or unit.measure in ("mw", "kw")
-    if quote.product not in RESERVES or not is_open or (length == HOUR_MS).all():
-        return 1.0
-    # Europe's operators quote a price per MW for the whole of a block. America's quote one for an hour.
-    is_european = quote.service not in ("", "spin", "non_spin") and "$" not in (unit.text if unit else "")
-    if is_european and (unit.currency != "USD" if unit else layout.format.pays_by_row):
-        notice(
-            f"{subject} is per MW for each row's interval, and is converted to a price for an hour. If it is one "
-            f"already, set {setting('price_unit', 'EUR/MW/h')}."
-        )
-        return length / HOUR_MS
-    if not layout.format.unit and layout.sheet.headers[quote.column].key != squash(quote.product):
-        notice(
-            f"{subject} is taken to be per MW and hour. If it is for each row's interval, set "
-            f"{setting('price_unit', 'EUR/MW/block')}."
-        )
-    return 1.0
-
-
 def _stated_units(sheet: Sheet, quote: Quote, in_cells: list[Header], rows: Ints) -> list[Header]:
     """What the file says of a column's unit, the nearest source first."""
     beside = [
@@ -135,9 +97,7 @@ def _stated_units(sheet: Sheet, quote: Quote, in_cells: list[Header], rows: Ints
                 f"{sheet.name} mixes {quoted(group[0].text)} and {quoted(group[1].text)}. Use one unit."
             )
     header, label = sheet.headers[quote.column], parse_header(quote.where[1][0] if quote.where else "")
-    # A title may speak of volumes too, so only a whole unit such as ct/kWh counts, or else a currency.
-    whole = re.search(r"(?i)(\S+ )?\S+ ?(/| per ) ?[km]w(h|\)?/\w+|\b)", sheet.notes)
-    title = parse_header(whole[0] if whole else parse_header(sheet.title).currency)
+    title = noted_unit(sheet, "[km]wh") if quote.product in ENERGY else noted_unit(sheet)
     return [
         *in_cells,
         *([header] if header.key or header.money else []),  # CAISO heads its prices "MW".

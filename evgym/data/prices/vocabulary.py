@@ -2,10 +2,13 @@
 
 import functools
 import re
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from evgym.data.reader.headers import parse_header, words
 
+_OF_GRID = " (?:reserve|control|regulation|frequency|up|down)"
 # Each tag with its words, as `words` spells them. A word goes to the first tag that knows it.
 _WORDS = {
     "intraday": r"intra ?day|intradiario|infragiornalier\w|id ?[13]|ida ?\d?",
@@ -13,21 +16,23 @@ _WORDS = {
     # Parts of a price, sums of several, and prices of other things.
     "aside": r"congestion|loss(es)?|gas|coal|carbon|co2|oil|fuel|mile(age)?|movement|performance|rmpcp|pcp"
     r"|componentes?|components?|precio (\w+ ){0,4}final|final (average |hourly )*price|restricci\w+|adders?"
-    r"|spread|difference|penalty|adjustment|replacement|scarcity|costs?|kosten|revenues?|income|uncapped",
+    r"|spread|difference|penalty|adjustment|replacement|scarcity|uncapped",
     "other reserve": r"ecrs|ramp\w*|unc|ffr|tmor|str|(30|thirty) ?min\w*|(raise|lower) ?\d+ ?(sec|min)\w*"
-    r"|(quick|slow|balancing|short term|primary|secondary) reserve(?= mcp)|(quick|slow|short term) reserves?"
+    r"|(quick|slow|short term) reserves?"
     r"|[pn][bq]r|psr|stor",
-    "containment": r"fcr ?d|dynamic containment|dc[lh]",
+    "containment": r"fcr ?d|frequency containment (\w+ ){0,2}disturbances?|dynamic containment|dc[lh]",
     "moderation": r"dynamic moderation|dm[lh]",
-    "fcr": r"fcr ?n?|prl|frequency containment|primary|primar(regel|reserve)\w*|primaire|primaria",
-    "afrr": r"a ?frr|srl|automatic frequency restoration|secondary|sekundar\w*|secondaire|se[ck][ou]ndaria",
+    "fcr": rf"fcr ?n?|prl|frequency containment|primary(?={_OF_GRID})|primar(regel|reserve)\w*|primaire|primaria",
+    "afrr": rf"a ?frr|srl|automatic frequency restoration|secondary(?={_OF_GRID})"
+    r"|sekundar\w*|secondaire|se[ck][ou]ndaria",
     "mfrr": r"m ?frr|[mt]rl|manual frequency restoration|tertiary|minutenreserve|tertiar\w*|tertiaire|ter[cz]iaria",
-    "non_spin": r"non ?(spin|sync)\w*|nspin|nsrs|nsr ?mcp|tmnsr|(gen)?supp(mcp|lemental)?",
-    "spin": r"(gen)?spin(mcp|ning)?|sync(h|hronized|hronised)?|rrs|responsive|sr ?mcp|tmsr",
-    "balancing": r"balancing|balance|regulating|(?<=up )regulation|(?<=down )regulation|regelenergie|regulerkraft",
+    "non_spin": r"(10 ?min\w* )?non ?(spin|sync)\w*|nspin|nsrs|nsr ?mcp|tmnsr|(gen)?supp(mcp|lemental)?",
+    "spin": r"(gen|10 ?min\w* )?spin(mcp|ning)?|sync(h|hronized|hronised)?|rrs|responsive|sr ?mcp|tmsr",
+    "balancing": r"balancing|de balance|regulating|((?<=up )|(?<=down ))regulation|regelenergie|regulerkraft\w*",
     "regulation": r"dynamic regulation|dr[lh]|(gen|raise|lower)?reg(up|dn|down|mcp|rrp)?|regulation|regulacion|rmc?cp",
-    "imbalance": r"imbalance|system (buy|sell)|s[sb]p|ausgleichsenergie\w*|re ?bap|aep|desvios?|ecarts?|onbalans\w*"
-    r"|sbilanciament\w|[ou]balan[sc]\w*",
+    "imbalance": r"imbalance|system (buy|sell)|s[sb]p|ausgleichsenergie\w*|re ?bap|desvios?|ecarts?|onbalans\w*"
+    r"|sbilanciament\w|[ou]balan[sc]\w*|(?<=price )(shortage|surplus)"
+    r"|niezbilansowani\w+|tasesahko\w*|odchyl\w+|dezechilibru|desequilibrio",
     "real time": r"real ?time|rtm?",
     "day ahead": r"day ?ahead|dam?|(el)?spot|diario",
     "retail": r"pvpc",
@@ -39,16 +44,18 @@ _WORDS = {
     "held": r"procured|contracted|held|awarded|allocated|reserved|purchased|cleared|vorgehalten\w*|vorhaltung"
     r"|bezuschlagt\w*|asignacion|asignada|contractualisee?s?",
     "offered": r"offered|demand|requirements?|req|requerimientos?|bedarf|import|export|deficit|surplus",
+    "volume": r"volumes?|volumen|volym|menge|quantity|amount",
     "energy": r"energy|energi[ae]|arbeits(?= preis)|regelarbeit\w*|electricity|lmps?|lbmp|strom",
     "clearing": r"clearing|mcp[cs]?",
     "price": r"prices?|preise?|preci?os?|prix|prezz[oi]|prijs|pris(er)?|hinta|cena|pret|rrp",
     "average": r"average|avg|mean|weighted|vwap?|mittlere\w*|durchschnitt\w*|medio|moyen",
     "marginal": r"marginal|grenz",
-    "extreme": r"min|max|minimum|maximum|lowest|highest",
+    "extreme": r"min|max|minimum|maximum|low(est)?|high(est)?|last",
     # Words that name no place.
-    "": r"settlement|market|system|net|buy|sell|long|short|positive|negative|purchase|sales?|single|service|hourly|value"
-    r"|volumes?|menge|quantity|power|final|capped|ex (ante|post)|original\w*|berechnete|calculated|auflosungen"
-    r"|resolutions|of|the|for|per|in|h|hr|isp|symmetric\w*|negpos|upp?|down|dn|ned|pos|neg|upwards?|downwards?",
+    "": r"settlement|market|system|net|buy|sell|long|short|positive|negative|purchase|sales?|single"
+    r"|service|hourly|value|(unter|ue?ber)deckt|power|final|capped|ex (ante|post)|original\w*|berechnete"
+    r"|calculated|auflosungen|resolutions|of|the|for|per|in|h|hr|isp"
+    r"|symmetric\w*|negpos|upp?|down|dn|ned|pos|neg|upwards?|downwards?",
 }
 _PATTERNS = {tag: re.compile(rf"\b(?:{pattern})\b") for tag, pattern in _WORDS.items()}
 _DIRECTIONS = {
@@ -57,7 +64,8 @@ _DIRECTIONS = {
         r"|symmetric\w*|dynamic \w+ low)\b"
     ),
     "down": re.compile(
-        r"\b(down|dn|ned|downwards?|neg|negati[ve]+[rs]?|lower\w*|bajar|baisse|scendere|decremental|regdn|regdown"
+        r"\b(down|dn|(?<=frr )ned|(?<=\bd )ned|ned(?= pris| volym)|downwards?|neg|negati[ve]+[rs]?"
+        r"|lower\w*|bajar|baisse|scendere|decremental|regdn|regdown"
         r"|d[cmr]h|negpos|symmetric\w*|dynamic \w+ high)\b"
     ),
 }
@@ -81,7 +89,7 @@ class Wording:
 
 @functools.lru_cache(maxsize=4096)
 def wording(text: str) -> Wording:
-    text = text[:1000]
+    text = unicodedata.normalize("NFKC", text[:1000])
     rest = " ".join(_RUN_TOGETHER.sub(r" \1 ", words(text)).split())
     tags = {way for way, pattern in _DIRECTIONS.items() if pattern.search(rest) or _SIGNS[way].search(text)}
     if re.search(r"\b(gen\w+|n?sr|rmc?)m?cp\b", rest):
@@ -90,3 +98,7 @@ def wording(text: str) -> Wording:
         rest, count = pattern.subn("", rest)
         tags.update([tag] if count and tag else [])
     return Wording(frozenset(tags), " ".join(word for word in rest.split() if parse_header(word).key))
+
+
+def tags_of(texts: Iterable[str]) -> frozenset[str]:
+    return frozenset().union(*(wording(text).tags for text in texts))

@@ -17,6 +17,7 @@ from evgym.data.reader.sources import damaged
 
 _Record = dict[str, Any]
 _ROWS = {"multiAreaEntries", "values", "_items", "items"}
+_TIMED = re.compile(r"(?i)hour|time|period|interval|position|start")
 _ASIDE = re.compile(r"(?i)block|aggregat|summar|average|statistic|forecast")
 
 
@@ -74,7 +75,8 @@ class _Finder:
     def search(self, value: Any, path: tuple[str, ...], title: str, labels: _Record | None) -> None:
         if not value or _is_single(value):
             return
-        if rows := _rows(value):
+        # Rows within a row that have no time of their own are its details.
+        if (rows := _rows(value)) and ("" not in path or _dates(rows[0]) or any(map(_TIMED.search, rows[0]))):
             table = self.tables.setdefault(path, _Table(path, title, "" in path))
             table.rows += [labels | row for row in rows] if labels else rows
         if isinstance(value, list):
@@ -97,7 +99,9 @@ class _Finder:
         alike = Counter(tuple(first) for first in firsts.values() if _dates(first))
         at_once = Counter(tuple(_dates(first)) for first in firsts.values())
         for key, part in record.items():
-            if alike[tuple(firsts[key])] > 1:
+            if DATE_LIKE.fullmatch(key):
+                self.search(part, (*path, "*"), title, (labels or {}) | {"date": key})
+            elif alike[tuple(firsts[key])] > 1:
                 column = "location" if at_once[tuple(_dates(firsts[key]))] > 1 else "series"
                 self.search(part, (*path, "*"), title, (labels or {}) | {column: key})
             else:
@@ -121,6 +125,10 @@ def _rows(value: list[Any] | _Record) -> list[_Record]:
             if "index" in value
             else rows
         )
+    if len(value) > 1 and all(isinstance(part, dict) and not _holds_list(part) for part in value.values()):
+        rows = [{"": key} | _flat(part) for key, part in value.items()]
+        if rows[0].keys() == rows[1].keys() and all(map(_dates, rows)):
+            return rows
     if all(isinstance(part, dict) and all(map(_is_single, part.values())) for part in value.values()):
         if not next(iter(value))[:1].isdigit():
             keys = dict.fromkeys(key for column in value.values() for key in column)

@@ -74,7 +74,7 @@ def squash(text: str) -> str:
 
 def words(text: str) -> str:
     """A name as lower-case words with single spaces, parted also where its case changes."""
-    text = re.sub(r"[kKMG]W[hH]?(?![a-z])|[am]FRR", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"[kKMG]W[hH]?(?![a-z])|[am]FRR|FCR(?=[a-z])", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2}|Up|Dn)", " ", text)
     return " ".join(re.findall(r"[^\W_]+", _plain(text)))
 

@@ -47,8 +47,8 @@ def open_sources(
             for name, inner in unpack(str(path), content, budget):
                 try:
                     tables = _tables(name, inner, hints, budget, innermost)
-                except UnrecognisedError as refusal:
-                    refusals.append(refusal)
+                except UnrecognisedError as error:
+                    refusals.append(error)
                 else:
                     layouts += _recognised(tables, recognise, refusals)
             if len(layouts) > known:

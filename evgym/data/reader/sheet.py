@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +48,11 @@ class Sheet:
     @property
     def notes(self) -> str:
         return f"{self.title[:1000]} {self.footer[:1000]}"
+
+    @property
+    def tab(self) -> list[str]:
+        """The worksheet's name, if this is one."""
+        return re.findall(r" \[([^\[\]]+)\]$", self.name)
 
     def find_all(self, pattern: str) -> list[int]:
         return [index for index, header in enumerate(self.headers) if header.matches(pattern)]
@@ -147,16 +152,26 @@ def find_header(grid: Grid, is_known: Callable[[Header], bool]) -> Sheet:
         lines=grid.lines[body:],
         overlong=overlong,
         title=" ".join(cell for row in head[:top] for cell in row if cell),
-        footer=footer_of(columns),
+        footer=footer_of(columns, head[top]),
         point_is_decimal=grid.point_is_decimal,
     )
     return sheet.take(np.logical_or.reduce(used[:width]) & ~repeat | overlong)
 
 
-def footer_of(columns: list[pa.Array]) -> str:
-    last = list(zip(*(column[-LONGEST_FOOTER:].to_pylist() for column in columns[:30]), strict=True))
-    below = takewhile(lambda row: not _is_data(row), reversed(last))
-    return " ".join(cell for row in reversed(list(below)) for cell in row if cell)
+def with_am_and_pm_joined(sheet: Sheet) -> Sheet:
+    """A column of AM and PM belongs to the times on its left."""
+    columns = list(sheet.columns)
+    for index in range(1, min(len(columns), 60)):
+        if sheet.looks_like(index, re.compile(r"(?i)[ap]\.?m\.?").fullmatch):
+            is_time = pc.match_substring_regex(columns[index - 1], r"(^|[ T])(0?[1-9]|1[0-2])(:\d\d){0,2}$")
+            joined = pc.binary_join_element_wise(columns[index - 1], columns[index], " ")
+            columns[index - 1] = pc.if_else(is_time, pc.utf8_rtrim_whitespace(joined), columns[index - 1])
+    return replace(sheet, columns=columns)
+
+
+def footer_of(body: list[pa.Array], header: tuple[str, ...]) -> str:
+    last = zip(*(column[-LONGEST_FOOTER:].to_pylist() for column in body[:30]), strict=True)
+    return " ".join(cell for row in last if not _is_data(row) for cell in row if cell and cell not in header)
 
 
 def _holds_amounts(header: Header, is_known: Callable[[Header], bool]) -> bool:

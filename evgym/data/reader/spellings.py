@@ -33,13 +33,16 @@ _ZONE = (
 WHOLE_FLOAT = r"^(\d+)[.,]0$"
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
 # As in "Hour 1", "kl. 13" and "from 00:00".
-_BEFORE_TIME = r"(?:(?:hours?|hr|stunde|hora|heure|ora|uur|kl|from|between|von|de|desde|das|dalle|van|fra|från|od)\.? ?)?"
+_BEFORE_TIME = (
+    r"(?:(?:hours?|hr|stunde|hora|heure|ora|uur|kl"
+    r"|from|between|von|de|desde|das|dalle|van|fra|från|od)\.? ?)?"
+)
 HOUR_OF_SPAN = r"\d\d?(?:[:.h]\d\d){0,2} ?(?:[ap]\.?m\.?|h|uhr)?"
-UNTIL = " (?:to|until|till?|through|and|bis|a|à|às|hasta|alle|tot|do) "
+UNTIL = " (?:to|until|till?|through|and|bis|a|à|às|hasta|alle|tot|do|-?>|→|~) "
 _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        *(rf"{_WEEKDAY}{date}(?:(?:[t_]|,? |, ?| (?:at|um|à|kl\.?) ){_TIME}{_ZONE})?" for date in _DATES),
+        *(rf"{_WEEKDAY}{date}(?:(?:[t_/]|,? |, ?| (?:at|um|à|kl\.?) ){_TIME}{_ZONE})?" for date in _DATES),
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ ]{_TIME}{_ZONE})?",
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)[t_ ]?(?P<hour>00)(?P<minute>00)(?P<seconds>00)?{_ZONE}",
         _BEFORE_TIME + _TIME + _ZONE,

@@ -266,6 +266,9 @@ def with_time_of_day(dates: Stamps, times: Stamps) -> Stamps:
 
 def split_spans(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
     """The starts and the ends of cells such as "01.01.2024 00:00 - 01.01.2024 01:00" and "00-01"."""
+    if any(re.search("(?i)noon|midnight", cell) for cell in cells[:200].to_pylist()):
+        for word, time in (("noon", "12 pm"), ("midnight", "12 am")):
+            cells = pc.replace_substring_regex(cells, rf"(?i)(12(:00)? )?\b{word}", time)
     sample = cells[:200].to_pylist()
     if any(re.search(r"\d.*(\s[-–]\s|–| to )\d", cell) for cell in sample):
         between = r"[\s\pZ][-–][\s\pZ]|–| to "

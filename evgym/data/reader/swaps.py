@@ -25,22 +25,25 @@ def swapped(midnights: Ints) -> Ints:
     return np.where(day < 12, other.astype(np.int64) * DAY_MS, midnights)
 
 
-def seems_swapped(stamps: Stamps) -> bool:
+def seems_swapped(stamps: Stamps, sheet: Sheet) -> bool:
     """Whether swapping back puts scattered rows in order, or joins scattered days to the later ones."""
     days = stamps.day[stamps.has_date]
     days = days[np.diff(days, prepend=0) != 0]
     other = swapped(days)
-    if len(np.unique(days[days != other])) < 3 or len(np.unique(days)) < 6:
+    if len(np.unique(days[days != other])) < 3:
         return False
     steps = np.diff([days, other])
     travel, turns = np.abs(steps).sum(axis=1), np.minimum((steps > 0).sum(axis=1), (steps < 0).sum(axis=1))
     runs = [1 + int((np.diff(np.unique(one)) > DAY_MS).sum()) for one in (days, other)]
-    # Without a later day, these may be the first days of each month.
-    is_anchored = (np.unique(days[days == other]).size > 1) and (other.max() - other.min() > 12 * DAY_MS)
-    return bool(
-        (3 * travel[1] < travel[0] and 2 * turns[1] < turns[0])
-        or (is_anchored and runs[0] > 3 and runs[1] == 1)
-    )
+    if runs[1] == 1 and runs[0] > 2:
+        # Without a day after the 12th, these may be the first days of each month.
+        if np.ptp(other) >= 12 * DAY_MS:
+            return True
+        notice(
+            f"The dates in {sheet.name} lie months apart, and would be consecutive with day and month swapped."
+        )
+    is_tidier = 3 * travel[1] < travel[0] and 2 * turns[1] < turns[0] and runs[1] <= runs[0]
+    return bool(is_tidier) and len(np.unique(days)) >= 6
 
 
 def swap_back(stamps: Stamps, sheet: Sheet, column: int) -> None:

@@ -7,7 +7,7 @@ from evgym.data.reader.grids import Grid
 from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting, listing, quoted
 from evgym.data.reader.opening import mapped_columns
-from evgym.data.reader.sheet import Sheet, find_header
+from evgym.data.reader.sheet import Sheet, find_header, with_am_and_pm_joined
 from evgym.data.reader.spellings import is_date, is_date_or_count, is_time_of_day
 from evgym.data.sessions import formats
 from evgym.errors import InputError, notice
@@ -40,6 +40,7 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
         if isinstance(table, Sheet)
         else find_header(table, lambda header: header.matches(formats.KNOWN) or squash(header.text) in given)
     )
+    sheet = with_am_and_pm_joined(sheet)
     mapped = mapped_columns(sheet, hints)
     arrival = _arrival(sheet, mapped)
     departure = _departure(sheet, mapped, arrival)

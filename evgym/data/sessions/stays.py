@@ -114,7 +114,7 @@ def _undo_swaps(layout: Layout, stamps: list[Stamps]) -> None:
         ]
         return int(((days[-1] < days[0]) | (days[-1] - days[0] > 20 * DAY_MS)).sum())
 
-    seeming, odd = [seems_swapped(one) for one, _ in dated], odd_stays([False] * len(dated))
+    seeming, odd = [seems_swapped(one, layout.sheet) for one, _ in dated], odd_stays([False] * len(dated))
     if not any(seeming) and odd < 3:
         return
     swaps = min([[True] * len(dated), seeming], key=odd_stays)
