@@ -31,9 +31,9 @@ class Heuristic(Fitted):
 
     candidates = {  # noqa: RUF012
         "log_share": np.arange(-6, 0, 0.4).tolist(),
-        "multiple": (1.5, 3.0, 1.0, 0.5, 0.0, -0.5, -1.0),
-        "harvest": (3.0, 1.5, 6.0),
-        "gain": (0.5, 3.0),
+        "multiple": (1.0, 2.0, 0.6, 0.3, 0.0, -0.5),
+        "harvest": (0.0, 0.5, 1.5),
+        "gain": (0.0, 1.0, 3.0),
     }
     fit_episodes, fit_sweeps = 6, 1
 
@@ -47,7 +47,7 @@ class Heuristic(Fitted):
             return -float(cls.profits(options, training).mean())
 
         start = np.array(list(super().fit(given, training).values()))
-        simplex = start + np.vstack([np.zeros(4), np.diag([0.2, 0.3, 1.0, 0.5])])
+        simplex = start + np.vstack([np.zeros(4), np.diag([0.2, -0.2, 0.3, 0.5])])
         best = minimize(loss, start, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 70})
         return dict(zip(cls.candidates, best.x.tolist(), strict=True))
 
@@ -64,8 +64,11 @@ class Heuristic(Fitted):
         aim = (enough * (enough / customers) ** options.gain / known.totals[year]).clip(1e-9, 1 - 1e-9)
         # (46), solved for the multiple of the offer at which the fleet would settle there.
         steering = 1 + np.log(aim / (1 - aim)) / (2 * known.rules[m.SENSITIVITY])
-        ceiling = options.multiple - options.harvest / (12 * len(known.totals) - known.step)
-        return cheapest(known, self._menu, customers, offers * np.minimum(ceiling, steering))
+        later = 12 * len(known.totals) - known.step - 1
+        harvest = options.harvest / later if later else np.inf
+        return cheapest(
+            known, self._menu, customers, offers * (np.minimum(options.multiple, steering) - harvest)
+        )
 
     @classmethod
     def profits(cls, options: Any, training: Simulation) -> Floats:

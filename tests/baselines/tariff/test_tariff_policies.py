@@ -89,12 +89,16 @@ def test_no_tariffs_give_owners_as_much_for_less(wanted):
 
 def test_the_heuristic_holds_its_fleet_at_the_size_that_it_aims_for_and_then_harvests():
     known = begun(first_customers=400, growth_per_year=0)
-    rule = Heuristic(SimpleNamespace(log_share=np.log(0.1), multiple=1, harvest=2, gain=1), known)
-    early, last = (
-        known.play(rule.act(replace(known, step=step))[None], 400.0, known.offer, 0)[0] for step in (0, 23)
-    )
-    assert early[m.CUSTOMERS] == pytest.approx(400)
-    assert last[m.OWNER_PROFIT] == pytest.approx(-known.offer)
+
+    def outcome(step, harvest):
+        rule = Heuristic(SimpleNamespace(log_share=np.log(0.1), multiple=1, harvest=harvest, gain=1), known)
+        return known.play(rule.act(replace(known, step=step))[None], 400.0, known.offer, 0)[0]
+
+    held = outcome(0, harvest=0)
+    assert held[m.CUSTOMERS] == pytest.approx(400)
+    assert outcome(21, harvest=1)[m.OWNER_PROFIT] == pytest.approx(held[m.OWNER_PROFIT] - known.offer / 2)
+    most = profits(known.play(candidates(known.table, 21), 400.0, known.offer, 0)).max()
+    assert profits(outcome(23, harvest=0)) == pytest.approx(most)
 
 
 def test_the_heuristic_beats_fixed_tariffs():
