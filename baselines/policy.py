@@ -19,7 +19,7 @@ from evgym.settings import parse_assignments
 
 
 def baselines_of(task: Task) -> Mapping[str, type[Baseline]]:
-    return getattr(task.part("evgym.baselines"), "BASELINES", {})
+    return task.resolve("baselines") or {}
 
 
 def find_baseline(task: Task, name: str) -> type[Baseline]:

@@ -6,16 +6,19 @@ from typing import Any
 # An editable install keeps baselines/, training/ and evaluation/ beside this folder.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from evgym import forks, registry
+from evgym import builtin, forks, registry
 from evgym.errors import InputError, SolverError
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "SolverError", "parallel_env"]
 
-registry.register()
+for _task in builtin.TASKS:
+    registry.register(_task)
 forks.register()
 
 
 def parallel_env(aggregators: int = 3, **settings: Any) -> Any:
     """PettingZoo's parallel game of several aggregators in `evgym/PriceMaker-v0`'s market."""
-    return pkgutil.resolve_name("evgym.envs.price_maker.game:AggregatorGame")(aggregators, **settings)
+    from evgym.envs.price_maker.game import AggregatorGame
+
+    return AggregatorGame(aggregators, **settings)

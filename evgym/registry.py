@@ -1,10 +1,8 @@
-"""The environments there are. Each package under `evgym.envs` declares one as `TASK`."""
+"""The tasks there are: those that come with evgym, and anybody's."""
 
-import functools
-import importlib.util
 import pkgutil
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -14,39 +12,46 @@ from evgym.errors import unknown
 
 @dataclass(frozen=True)
 class Task:
+    """All that evgym knows of an environment. A part given as `module:name` loads when it is first used."""
+
     name: str
-    """The package's name. Its baselines, training defaults and speed section carry the same one."""
     id: str
     summary: str
-    simulation: str
-    """The `Simulation` subclass as `module:Class`. It loads on first use, so `import evgym` stays light."""
+    simulation: Any
+    """A subclass of `Simulation`."""
     paper: str | None = None
     """Its module in `evaluation/papers`, if it follows a paper."""
     episodes: int = 100
     """How many episodes an evaluation plays by default."""
     evaluated_with: dict[str, Any] = field(default_factory=dict, hash=False)
     """Settings for scoring and planning, where the defaults are meant for training."""
+    baselines: Any = field(default=None, hash=False)
+    """A mapping from names to subclasses of `Baseline`."""
+    shaping: Any = None
+    """A subclass of `Shaper`, whose reward agents learn from."""
+    defaults: str | None = None
+    """Tuned hyperparameters, as `package:file.toml`."""
+    inputs: Callable[[Any], Any] | None = None
+    """Makes from the settings a third argument for the simulation, which it could not make itself."""
+
+    def resolve(self, part: str) -> Any:
+        value = getattr(self, part)
+        return pkgutil.resolve_name(value) if isinstance(value, str) else value
 
     def load(self) -> Any:
-        return pkgutil.resolve_name(self.simulation)
+        return self.resolve("simulation")
 
     def with_split(self, split: str) -> dict[str, str]:
         """The setting that picks a split, if this task's episodes come from a history."""
         return {"split": split} if "split" in self.load().settings_class.model_fields else {}
 
-    def part(self, package: str) -> ModuleType | None:
-        """This task's module in another package, such as `evgym.baselines`, if it has one."""
-        name = f"{package}.{self.name}"
-        return importlib.import_module(name) if importlib.util.find_spec(name) else None
+
+_tasks: dict[str, Task] = {}
 
 
-@functools.cache
 def tasks() -> dict[str, Task]:
     """By name, with Regulation first."""
-    path = importlib.import_module("evgym.envs").__path__
-    packages = [module.name for module in pkgutil.iter_modules(path) if module.ispkg]
-    packages.sort(key=lambda name: name != "regulation")
-    return {name: importlib.import_module(f"evgym.envs.{name}").TASK for name in packages}
+    return _tasks
 
 
 def find_task(name: str) -> Task:
@@ -61,11 +66,11 @@ def find_task(name: str) -> Task:
     raise unknown("environment", name, tasks())
 
 
-def register() -> None:
-    for task in tasks().values():
-        gym.register(
-            task.id,
-            entry_point="evgym.envs.single:SingleEnv",
-            vector_entry_point="evgym.envs.vector:VectorEnv",
-            kwargs={"task": task.name},
-        )
+def register(task: Task) -> None:
+    _tasks[task.name] = task
+    gym.register(
+        task.id,
+        entry_point="evgym.envs.single:SingleEnv",
+        vector_entry_point="evgym.envs.vector:VectorEnv",
+        kwargs={"task": task.name},
+    )

@@ -112,8 +112,12 @@ def hyperparameters_for(
     for key in changes:
         if key not in ALGORITHMS[algo].model_fields:
             raise unknown(f"{algo} hyperparameter", key, ALGORITHMS[algo].model_fields)
-    file = resources.files("evgym.training") / "defaults" / f"{task.name}.toml"
-    tuned = tomllib.loads(file.read_text(encoding="utf-8")).get(algo, {}) if file.is_file() else {}
+    tuned = {}
+    if task.defaults is not None:
+        package, _, file = task.defaults.partition(":")
+        tuned = tomllib.loads(resources.files(package).joinpath(file).read_text(encoding="utf-8")).get(
+            algo, {}
+        )
     if risk_averse:
         # A shortfall shows only at the episode's end, so a learner must look that far.
         tuned |= {"gamma": 1.0} | ({"gae_lambda": 0.95} if algo == "ppo" else {})

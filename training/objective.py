@@ -11,6 +11,7 @@ from evgym.envs.simulation import Simulation
 from evgym.training.context import Needs
 from evgym.training.episodes import training_seeds
 from evgym.training.hyperparameters import Hyperparameters
+from evgym.training.shaping import Shaper, shaper_for
 from evgym.uncertainty.tail import cvar
 
 Reward = Callable[[Simulation], Floats]
@@ -19,12 +20,11 @@ _TAIL_EPISODES = 50
 
 
 def reward_for(simulation: Simulation, hyper: Hyperparameters) -> Reward:
-    def plain(simulation: Simulation) -> Floats:
-        return simulation.ledger.sum(axis=1) * simulation.reward_scale
-
-    shaping = simulation.task.part("evgym.training.shaping") if hyper.shaping else None
-    reward = plain if shaping is None else shaping.reward
-    return lambda simulation: hyper.reward_factor * reward(simulation)
+    if hyper.shaping and str(simulation.task.shaping).endswith(":reward"):
+        reward = simulation.task.resolve("shaping")
+        return lambda simulation: hyper.reward_factor * reward(simulation)
+    shaper = shaper_for(simulation) if hyper.shaping else Shaper(simulation)
+    return lambda simulation: hyper.reward_factor * shaper(simulation.everyone)
 
 
 def worth(profits: Floats, risk: RiskOptions | None) -> float:

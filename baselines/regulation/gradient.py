@@ -7,8 +7,8 @@ follows that limit. The others were lifted to a common laxity, so they share wha
 import numpy as np
 
 from evgym.arrays import Floats, hot_kernel
-from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.rehearsal import Rehearsal
+from evgym.envs.regulation import dynamics
+from evgym.envs.regulation import state as s
 from evgym.fleet import charging
 from evgym.fleet import vehicles as v
 from evgym.fleet.charging import HI, LO
@@ -17,7 +17,9 @@ from evgym.fleet.vehicles import Vehicles
 _ROUNDING = 1e-7
 
 
-def gradient(played: Rehearsal, vehicles: Vehicles, markets: Floats, worth: Floats, protect: bool) -> Floats:
+def gradient(
+    played: dynamics.Replay, vehicles: Vehicles, markets: Floats, worth: Floats, protect: bool
+) -> Floats:
     """[hour, bid]: the derivative of Σ `worth`·`played.records`, where both are [fleet, hour, record].
 
     Of a record, the bids, the backed capacity, the draw and the owed energy may have a worth.

@@ -16,8 +16,9 @@ from evgym.baselines.plan import Plan, Status
 from evgym.baselines.regulation import refinement, replay, robust, scenarios
 from evgym.baselines.regulation.model import Model
 from evgym.baselines.solver import solve
-from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Known
+from evgym.envs.regulation import state as s
+from evgym.envs.regulation.actions import encode
+from evgym.envs.regulation.state import Known
 from evgym.fleet.future import Future
 from evgym.settings import Share
 from evgym.uncertainty.tail import cvar
@@ -71,7 +72,7 @@ class Planner(Baseline):
 
     def begin(self, known: Known) -> None:
         began = time.perf_counter()
-        self.model = model = Model(self.scenarios(known), known.terms, known.traded)
+        self.model = model = Model(self.scenarios(known), known.params, known.traded)
         objective, rows = self.objective(known, model)
         problem = cp.Problem(cp.Maximize(objective), model.constraints + rows)
         plan = solve(problem, solver=self.options.solver, time_limit=self.options.time_limit)
@@ -86,7 +87,7 @@ class Planner(Baseline):
         return replace(solved, mean=float(probability @ profits), cvar=tail, settled=self.settled(known))
 
     def schedule(self, known: Known) -> Floats:
-        if known.terms.protect or known.hour > 0:
+        if known.params.protect or known.hour > 0:
             return self.model.bids()
         return replay.with_margin(self.model.bids(), known, self.model.scenarios, self.options.seed)
 
@@ -98,9 +99,9 @@ class Planner(Baseline):
 
     def act(self, known: Known) -> Floats:
         bid = self.bids[known.hour - self.first_hour].copy()
-        if known.present is not None and not (known.terms.protect or self.sees_future):
+        if known.present is not None and not (known.params.protect or self.sees_future):
             bid[s.POP] = max(bid[s.POP], replay.present_limits(known)[0] + bid[s.UP] + bid[s.SPIN])
-        action = s.encode(bid, known.full_kw)
+        action = encode(bid, known.full_kw)
         return np.append(action, self.wishes(known)) if known.settings.control == "vehicle" else action
 
     def wishes(self, known: Known) -> Floats:
@@ -196,13 +197,13 @@ class Oracle(Planner):
         super().begin(replace(known, hour=0))
         assert self.plan is not None
         vehicles = self.future.vehicles
-        settled, draws = replay.replay(self.bids, vehicles, self.future.market, known.terms)
+        settled, draws = replay.replay(self.bids, vehicles, self.future.market, known.params)
         if known.settings.vehicles > self.options.cohorts:
             self.plan = replace(self.plan, status="feasible", objective=settled, mean=settled, cvar=settled)
         else:
             draws = self.model.charging.cohort_draws().T
         if known.settings.control == "vehicle":
-            self._wishes = replay.wishes(draws, vehicles, known.terms.protect)
+            self._wishes = replay.wishes(draws, vehicles, known.params.protect)
         else:
             self.plan = replace(self.plan, settled=settled)
 

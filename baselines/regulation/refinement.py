@@ -6,6 +6,7 @@ stochastic gradient ascent climbs from the program's bids, and proves nothing.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from evgym.arrays import Floats
 from evgym.baselines.regulation.gradient import gradient
 from evgym.baselines.regulation.scenarios import Scenarios
 from evgym.data.tables import PRICE_COLUMNS
-from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Known
-from evgym.envs.regulation.rehearsal import Rehearsal, rehearse
+from evgym.envs.regulation import dynamics
+from evgym.envs.regulation import state as s
+from evgym.envs.regulation.state import Known
 from evgym.fleet.charging import envelope
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty import history as h
@@ -40,11 +41,11 @@ class Days:
     """[path, hour, record]: what each entry of an hour's record earns."""
     probability: Floats
     """[path]"""
-    terms: s.Terms
+    params: Any
 
-    def play(self, bids: Floats, rows: slice) -> tuple[Rehearsal, Floats]:
+    def play(self, bids: Floats, rows: slice) -> tuple[dynamics.Replay, Floats]:
         """Some of the days, and their profits [path, day]."""
-        played = rehearse(bids / self.scale, self.fleets(rows), self.markets[rows], self.terms)
+        played = dynamics.replay(bids / self.scale, self.fleets(rows), self.markets[rows], self.params)
         return played, self.scale * np.tensordot(self.worth, played.records, ((1, 2), (1, 2)))
 
     def fleets(self, rows: slice) -> Vehicles:
@@ -68,15 +69,15 @@ def sampled_days(known: Known, prices: Scenarios, seed: int) -> Days:
     markets[:, :, s.CAPACITY_PRICES] = np.tensordot(prices.price_probability, prices.capacity_prices, 1)
     markets[:, :, h.ENERGY_RT] = prices.price_probability @ prices.energy_prices
     vehicles = known.population.scenarios(_DAYS, size, known.weekend, seed)
-    worth = _worth(prices.capacity_prices, prices.energy_prices, known.terms)
+    worth = _worth(prices.capacity_prices, prices.energy_prices, known.params)
     scale = known.settings.vehicles / size
-    return Days(vehicles, scale, markets, worth, prices.price_probability, known.terms)
+    return Days(vehicles, scale, markets, worth, prices.price_probability, known.params)
 
 
-def _worth(capacity: Floats, energy: Floats, terms: s.Terms) -> Floats:
-    penalty, worth = terms.penalty_ratio * capacity.clip(0), np.zeros((*energy.shape, s.RECORD_SIZE))
+def _worth(capacity: Floats, energy: Floats, params: Any) -> Floats:
+    penalty, worth = params.penalty_ratio * capacity.clip(0), np.zeros((*energy.shape, s.RECORD_SIZE))
     worth[:, :, s.UP : s.BID_SIZE], worth[:, :, s.BACKED_UP : s.DRAW] = -penalty, capacity + penalty
-    worth[:, :, s.DRAW], worth[:, :, s.OWED] = terms.tariff_per_mwh - energy, -terms.unmet_per_mwh
+    worth[:, :, s.DRAW], worth[:, :, s.OWED] = params.tariff_per_mwh - energy, -params.unmet_per_mwh
     return worth / 1000
 
 
@@ -106,4 +107,4 @@ def _slope(bids: Floats, days: Days, rows: slice, alpha: float, beta: float) -> 
         tail = np.diff(np.minimum(np.cumsum(weights[order]), 1 - alpha), prepend=0.0)
         weights[order] += beta * tail / (1 - alpha)
     worth = np.tensordot(weights.reshape(profits.shape).T, days.worth, 1)
-    return gradient(played, days.fleets(rows), days.markets[rows], worth, days.terms.protect)
+    return gradient(played, days.fleets(rows), days.markets[rows], worth, days.params.protect)

@@ -1,13 +1,15 @@
 """Bids played through the simulator's own kernels, on vehicles that a baseline holds."""
 
+from typing import Any
+
 import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.regulation import scenarios
 from evgym.data.tables import PRICE_COLUMNS
-from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Known
-from evgym.envs.regulation.rehearsal import rehearse
+from evgym.envs.regulation import dynamics
+from evgym.envs.regulation import state as s
+from evgym.envs.regulation.state import Known
 from evgym.fleet import charging
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.history import ENERGY_RT
@@ -16,9 +18,9 @@ _MARGIN_VEHICLES = 3200
 _MARGIN_STEPS = (1 / 8, 1 / 32, 1 / 128)
 
 
-def replay(bids: Floats, vehicles: Vehicles, market: Floats, terms: s.Terms) -> tuple[float, Floats]:
+def replay(bids: Floats, vehicles: Vehicles, market: Floats, params: Any) -> tuple[float, Floats]:
     """A day's profit under the dispatcher, and the draws [hour, vehicle]."""
-    played = rehearse(bids, vehicles, market[None], terms)
+    played = dynamics.replay(bids, vehicles, market[None], params)
     return float(played.profits[0]), np.diff(played.charged_kwh[0], axis=0, prepend=0.0)
 
 
@@ -30,7 +32,7 @@ def settled(bids: Floats, known: Known, given: scenarios.Scenarios, samples: Veh
     markets[:, :, ENERGY_RT] = given.price_probability @ given.energy_prices
     markets[:, :, s.DEPLOYMENTS] = np.resize(given.deployed, (fleets, HOURS, 3))
     scale = known.settings.vehicles / size
-    return float(scale * rehearse(bids / scale, samples, markets, known.terms).profits.mean())
+    return float(scale * dynamics.replay(bids / scale, samples, markets, known.params).profits.mean())
 
 
 def with_margin(bids: Floats, known: Known, given: scenarios.Scenarios, seed: int) -> Floats:

@@ -11,8 +11,10 @@ from evgym.arrays import Bools, Floats, Ints, hot_kernel
 from evgym.baselines.base import Baseline, Options
 from evgym.baselines.fitting import Fitted, play_out
 from evgym.baselines.regulation import replay
-from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Known
+from evgym.envs.regulation import dynamics
+from evgym.envs.regulation import state as s
+from evgym.envs.regulation.actions import encode
+from evgym.envs.regulation.state import Known
 from evgym.envs.simulation import Simulation
 from evgym.fleet import charging
 from evgym.fleet.vehicles import HOURS
@@ -52,14 +54,14 @@ class Scheduled(Fitted):
 
     @classmethod
     def profits(cls, options: Any, training: Simulation) -> Floats:
-        actions = s.encode(cls.schedules(options, [training.known(m) for m in training.everyone]), 1.0)
+        actions = encode(cls.schedules(options, [training.known(m) for m in training.everyone]), 1.0)
         return play_out(training, lambda hour: actions[:, hour])
 
     def begin(self, known: Known) -> None:
         self.bids = self.schedules(self.options, [known])[0]
 
     def act(self, known: Known) -> Floats:
-        return _for_the_fleet(s.encode(self.bids[known.hour], 1.0), known)
+        return _for_the_fleet(encode(self.bids[known.hour], 1.0), known)
 
 
 class Timer(Scheduled):
@@ -92,7 +94,7 @@ class Heuristic(Scheduled):
     @classmethod
     def schedules(cls, options: Any, days: Sequence[Known]) -> Floats:
         first, forecasts = days[0], np.array([day.forecast for day in days])
-        late = options.haste * first.terms.unmet_per_mwh
+        late = options.haste * first.params.unmet_per_mwh
         bids = _choose(options, forecasts, np.array([day.plugged for day in days]), first.traded, late)
         count = min(
             24 + 3 * first.settings.vehicles, 400
@@ -105,7 +107,7 @@ class Heuristic(Scheduled):
             (fleet,), (trips,) = first.population.scenarios(1, count, kind)
             scales = count * first.population.max_kw, options.margin / first.settings.vehicles**0.5
             rows, record = np.flatnonzero(weekend == kind), np.zeros(s.RECORD_SIZE)
-            _size(rows, bids, forecasts, fleet, trips, first.terms.protect, *scales, scratch, record)
+            _size(rows, bids, forecasts, fleet, trips, first.params.protect, *scales, scratch, record)
         return bids
 
     def act(self, known: Known) -> Floats:
@@ -171,6 +173,6 @@ def _size(
             bid[s.POP] += bid[s.UP] + bid[s.SPIN]
             for k in range(s.BID_SIZE):
                 record[k] = full_kw * bid[k]
-            s.deliver(
+            dynamics.deliver(
                 fleet, trips, charged, hour, forecasts[day, hour], protect, charged[:0], scratch, record
             )

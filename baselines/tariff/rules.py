@@ -13,7 +13,7 @@ from evgym.baselines.fitting import Fitted, play_out, restart
 from evgym.baselines.tariff.foresight import candidates, profits
 from evgym.envs.simulation import Simulation
 from evgym.envs.tariff import months as m
-from evgym.envs.tariff.simulation import Competition, Known
+from evgym.envs.tariff.simulation import Known, Tariff
 
 
 class Rule(Baseline):
@@ -72,7 +72,7 @@ class Heuristic(Fitted):
 
     @classmethod
     def profits(cls, options: Any, training: Simulation) -> Floats:
-        assert isinstance(training, Competition)
+        assert isinstance(training, Tariff)
         player = cls(options, training.known(0))
         return play_out(
             training,

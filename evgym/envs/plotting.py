@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -10,6 +10,14 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 UP, DOWN, SPIN, OTHER = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
+
+
+class Frame(NamedTuple):
+    """What labels an episode's picture."""
+
+    day: str | None
+    start_hour: int
+    currency: str
 
 
 def hour_axes(figure: Figure, rows: int, start_hour: int, hours: int = 24) -> list[Axes]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
+from evgym.envs.entries import Entry, record_type, size_of
 from evgym.errors import InputError, unknown
 from evgym.limits import MAX_ENVS, check_count, check_product
 from evgym.registry import Task, find_task
@@ -29,10 +31,16 @@ _MOST_IN_A_BATCH = {"vehicles": MAX_BATCH_VEHICLES, "days": 1_000_000, "years": 
 _NEXT_EPISODE = stream("next episode")
 
 
-class Simulation(ABC):
-    """`size` independent episodes of equal length, called members, held as arrays with one row each.
+def state_type(ledger: Sequence[str], metrics: Sequence[str], **fields: Any) -> np.dtype:
+    """The record of one member's state: what every task has, and then `fields` as `record_type` takes them."""
+    books = {"ledger": record_type(*ledger), "metrics": record_type(*metrics)}
+    return record_type(clock=np.int64, day=np.int64, **books, **fields)
 
-    A subclass sets `steps`, `action_size`, `observation_size` and `reward_scale` in its constructor.
+
+class Simulation(ABC):
+    """`size` independent episodes of equal length, called members, with a record each in `state`.
+
+    A subclass sets `steps`, `action_entries`, `observation_entries` and `reward_scale` in its constructor.
     """
 
     settings_class: ClassVar[type[Settings]]
@@ -40,11 +48,15 @@ class Simulation(ABC):
     """The parts of a step's profit."""
     metric_names: ClassVar[tuple[str, ...]] = ()
     """Other figures of a step, such as `unmet_kwh`. They add up over an episode."""
+    state_type: ClassVar[np.dtype | None] = None
+    """From `state_type`, where kernels keep more in a member's record than its clock and its books."""
 
     task: Task
     steps: int
-    action_size: int
-    observation_size: int
+    action_entries: tuple[Entry, ...]
+    observation_entries: tuple[Entry, ...]
+    physical_entries: tuple[Entry, ...] = ()
+    """An action in MW and money, for a task that has `physical_bounds` and `from_physical`."""
     reward_scale: float
     reactive = False
     """Whether the schedule answers the vehicles as they come, and so cannot be fixed beforehand."""
@@ -52,8 +64,6 @@ class Simulation(ABC):
     """Whether all actions are due before the first hour, so that no policy may know what it has earned so far."""
     history: History | None = None
     """The price history, where there is one."""
-    day: Ints
-    """With a history: each member's day in it."""
 
     def __init__(self, settings: Any, size: int) -> None:
         self.settings = settings
@@ -61,17 +71,41 @@ class Simulation(ABC):
         self.everyone: Ints = np.arange(size)
         self.seeds: Seeds = np.zeros(size, dtype=np.uint64)
         """Each member's episode seed: the only source of its randomness."""
-        self.clock: Ints = np.zeros(size, dtype=np.int64)
-        """Steps taken in the episode."""
         self.episodes: Ints = np.zeros(size, dtype=np.int64)
         """How many episodes each member has begun."""
-        self.ledger: Floats = np.zeros((size, len(self.ledger_names)))
         self.earned: Floats = np.zeros(size)
         """The episode's profit so far."""
-        self.metrics: Floats = np.zeros((size, len(self.metric_names)))
         self.hashes: dict[str, str] = {}
         """SHA-256 of the user's data files, by name."""
+        self.watchers: list[Callable[[Ints], None]] = []
+        """Each is called with the members that have just played a step."""
         self._observed: Floats32 | None = None
+        self.state = np.zeros(size, self.state_type or state_type(self.ledger_names, self.metric_names))
+        self._view_state()
+
+    def _view_state(self) -> None:
+        def floats(field: str, names: Sequence[str]) -> Floats:
+            offset, strides = (self.state.dtype.fields or {})[field][1], (self.state.itemsize, 8)
+            return np.ndarray((self.size, len(names)), float, self.state, offset, strides)
+
+        self.clock: Ints = self.state["clock"]
+        """Steps taken in the episode."""
+        self.day: Ints = self.state["day"]
+        """With a history: each member's day in it."""
+        self.ledger, self.metrics = floats("ledger", self.ledger_names), floats("metrics", self.metric_names)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # A copy of a view is no view of the copy.
+        vars(self).update(attributes)
+        self._view_state()
+
+    @functools.cached_property
+    def action_size(self) -> int:
+        return size_of(self.action_entries)
+
+    @functools.cached_property
+    def observation_size(self) -> int:
+        return size_of(self.observation_entries)
 
     @abstractmethod
     def _begin(self, members: Ints, day: str | None) -> None:
@@ -100,6 +134,14 @@ class Simulation(ABC):
     @abstractmethod
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         """The bids made so far as named columns, with power in MW. `evgym plan` prints them."""
+
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        """The least and the most of each physical entry, over all steps and days."""
+        raise NotImplementedError
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        """The action that comes nearest to these physical entries, for the step that is due."""
+        raise NotImplementedError
 
     def describe(self, member: int) -> str:
         """The schedule and the last step's ledger as text."""
@@ -165,6 +207,8 @@ class Simulation(ABC):
         self._advance(members, actions)
         _tick(members, self.clock, self.ledger, self.earned)
         self._observed = None
+        for watcher in self.watchers:
+            watcher(members)
 
     def checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
         """A clipped copy of the caller's actions, one row per member."""
@@ -203,7 +247,9 @@ def build(env: str, settings: Mapping[str, Any], size: int = 1, size_name: str =
         if isinstance(each := getattr(parsed, name, None), int):
             check_product(most, **{name: each, size_name: size})
     check_count(size_name, size, MAX_ENVS)
-    simulation: Simulation = simulation_class(parsed, int(size))
+    simulation: Simulation = simulation_class(
+        parsed, int(size), *[task.inputs(parsed)] if task.inputs else []
+    )
     simulation.task = task
     return simulation
 

@@ -6,7 +6,7 @@ from small_worlds import ENV, SMALL, bid, flat_prices, unit_market, with_cars
 
 from evgym import InputError
 from evgym.baselines import make_policy
-from evgym.envs.regulation import settlement
+from evgym.envs.regulation import state
 from evgym.fleet import vehicles as v
 
 MARKET = {
@@ -109,7 +109,7 @@ def test_day_ahead_observations_and_bids_tell_nothing_of_the_fleet_or_the_prices
     env, seen = gym.make(ENV, **SMALL), []
     for seed, factor in ((1, 1), (2, 9)):
         first, _ = env.reset(seed=seed, options={"day": "2005-03-01"})
-        env.unwrapped.simulation.markets[..., :6] *= factor
+        env.unwrapped.simulation.state["markets"][..., :6] *= factor
         policy, observations = make_policy("mpc", env, scenarios=2, cohorts=3), [first]
         profits = []
         for _ in range(24):
@@ -131,7 +131,7 @@ def test_hour_ahead_tells_the_present_and_nothing_later():
 
     def look(change):
         env.reset(seed=3)
-        change(simulation.vehicles.fleet[0], simulation.markets[0])
+        change(simulation.vehicles.fleet[0], simulation.state["markets"][0])
         for _ in range(hour):
             observation = env.step(np.full(104, -0.4))[0]
         return np.append(observation, make_policy("mpc", env, scenarios=2, cohorts=3).predict(observation)[0])
@@ -198,5 +198,5 @@ def test_the_schedule_holds_the_pop_that_a_bid_comes_to():
     for policy in (make_policy("rule", env), make_policy("deterministic", env)):
         play(env, lambda observation, policy=policy: policy.predict(observation)[0], seed=0)
         simulation = env.unwrapped.simulation
-        applied_mwh = simulation.records[0, :, settlement.APPLIED_POP].sum() / 1000
+        applied_mwh = simulation.state["records"][0, :, state.APPLIED_POP].sum() / 1000
         assert sum(simulation.schedule(0)["pop_mw"]) == pytest.approx(applied_mwh, rel=0.25)

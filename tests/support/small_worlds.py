@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from evgym.envs.regulation import settlement
+from evgym.envs.regulation.actions import encode
 from evgym.fleet import vehicles as v
 
 ENV = "evgym/Regulation-v0"
@@ -44,7 +44,7 @@ def with_cars(cars, prices, **settings):
 
 def bid(env, pop=0.0, up=0.0, down=0.0, spin=0.0, wishes=()):
     """Play a bid in kW, and give the step's info."""
-    action = settlement.encode([pop, up, down, spin], env.unwrapped.simulation.known(0).full_kw)
+    action = encode([pop, up, down, spin], env.unwrapped.simulation.known(0).full_kw)
     return env.step(np.append(action, wishes))[4]
 
 

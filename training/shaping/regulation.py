@@ -1,58 +1,48 @@
 """Regulation's profit with the noise taken out. None of this changes which bids are best on the forecast."""
 
+from typing import Any
+
 import numpy as np
 
 from evgym.arrays import Floats, Ints, hot_kernel
-from evgym.envs.regulation import settlement as s
+from evgym.envs.regulation.dynamics import settle
 from evgym.envs.regulation.simulation import Regulation
+from evgym.envs.regulation.state import DRAW, STATE
+from evgym.training.shaping import Shaper
 from evgym.uncertainty.history import ENERGY_RT
 
 
-def reward(simulation: Regulation) -> Floats:
-    """The hour settled at forecast prices, relative to the day's price level.
+class RegulationShaper(Shaper):
+    """The hour settled at forecast prices, relative to the day's price scale.
 
     A bid cannot answer a price that comes after it, and one spike would outweigh a year of ordinary days.
     Where the fleet's energy is fixed, its margin at the day's average price is the same whatever the bids,
     and is left out too.
     """
-    settings = simulation.settings
-    exact_need = settings.sessions is not None or settings.fleet.target_soc == settings.fleet.max_soc
-    fixed_energy = settings.protect_departures and exact_need
-    ledgers = np.empty_like(simulation.ledger)
-    _at_forecast(
-        *(simulation.clock, simulation.records, simulation.forecasts, simulation.plugged, simulation.weekend),
-        *simulation.terms,
-        fixed_energy,
-        ledgers,
-    )
-    return 100 * ledgers.sum(axis=1) * simulation.reward_scale / simulation.levels
+
+    simulation: Regulation
+
+    def __call__(self, members: Ints) -> Floats:
+        simulation, settings = self.simulation, self.simulation.settings
+        exact_need = settings.sessions is not None or settings.fleet.target_soc == settings.fleet.max_soc
+        ledgers, fixed_energy = (
+            np.empty(len(members), STATE["ledger"]),
+            settings.protect_departures and exact_need,
+        )
+        _at_forecast(members, simulation.params, simulation.state, simulation.shadows, fixed_energy, ledgers)
+        profits = ledgers.view(float).reshape(-1, len(simulation.ledger_names)).sum(axis=1)
+        return 100 * profits * simulation.reward_scale / simulation.state["price_scale"][members]
 
 
 @hot_kernel
 def _at_forecast(
-    clock: Ints,
-    records: Floats,
-    forecasts: Floats,
-    plugged: Floats,
-    weekend: Ints,
-    tariff: float,
-    penalty_ratio: float,
-    unmet_price: float,
-    protect: bool,
-    fixed_energy: bool,
-    ledgers: Floats,
+    members: Ints, params: Any, states: Any, shadows: Any, fixed_energy: bool, ledgers: Any
 ) -> None:
-    for m in range(len(clock)):
+    for k, m in enumerate(members):
+        forecasts, record = states[m].forecasts, states[m].records[states[m].clock - 1]
+        settle(record, forecasts[states[m].clock - 1], params, ledgers[k])
         if fixed_energy:
             total = weight = 0.0
-            for t in range(forecasts.shape[1]):
-                total += plugged[weekend[m], t] * forecasts[m, t, ENERGY_RT]
-                weight += plugged[weekend[m], t]
-            tariff = total / max(weight, 1e-12)
-        hour = clock[m] - 1
-        s.settle(
-            records[m, hour],
-            forecasts[m, hour],
-            s.Terms(tariff, penalty_ratio, unmet_price, protect),
-            ledgers[m],
-        )
+            for t, share in enumerate(shadows[states[m].weekend].plugged):
+                total, weight = total + share * forecasts[t, ENERGY_RT], weight + share
+            ledgers[k].tariff = total / max(weight, 1e-12) * record[DRAW] / 1000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.envs.regulation.settlement import DRAW
 from evgym.envs.regulation.simulation import Regulation
+from evgym.envs.regulation.state import DRAW
 from evgym.envs.simulation import build
 from evgym.evaluation.episodes import Episode
 from evgym.evaluation.papers.study import Study
@@ -92,6 +92,8 @@ def _unprotected(settings: dict[str, Any], episodes: list[Episode]) -> Day:
         simulation.reset(simulation.everyone, [episode.seed])
         for action in episode.actions:
             simulation.step(simulation.everyone, action[None])
-        loads.append(np.roll(simulation.records[0, :HOURS, DRAW], simulation.source.start_hour) / 1000)
+        loads.append(
+            np.roll(simulation.state["records"][0, :HOURS, DRAW], simulation.source.start_hour) / 1000
+        )
         socs.append(100 * simulation.stored_kwh(0) / simulation.vehicles.fleet[0, BATTERY_KWH])
     return Day(np.array(loads), np.concatenate(socs))

@@ -6,5 +6,8 @@ TASK = Task(
     summary="The aggregator pricing a feeder's parking lot, generators and retailer",
     paper="neyestani2016",
     simulation="evgym.envs.local_market.simulation:LocalMarket",
+    baselines="evgym.baselines.local_market:BASELINES",
+    shaping="evgym.training.shaping.local_market:reward",
+    defaults="evgym.training:defaults/local_market.toml",
     episodes=10,
 )

@@ -6,5 +6,8 @@ TASK = Task(
     summary="A parking lot's operator, between car owners' contracts and posted prices",
     paper="neyestani2016",
     simulation="evgym.envs.parking_lot.simulation:ParkingLot",
+    baselines="evgym.baselines.parking_lot:BASELINES",
+    shaping="evgym.training.shaping.parking_lot:reward",
+    defaults="evgym.training:defaults/parking_lot.toml",
     episodes=30,
 )

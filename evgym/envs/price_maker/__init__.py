@@ -6,5 +6,8 @@ TASK = Task(
     summary="A fleet whose bids move nodal prices",
     paper="wu2016",
     simulation="evgym.envs.price_maker.simulation:PriceMaker",
+    baselines="evgym.baselines.price_maker:BASELINES",
+    shaping="evgym.training.shaping.price_maker:reward",
+    defaults="evgym.training:defaults/price_maker.toml",
     episodes=30,
 )

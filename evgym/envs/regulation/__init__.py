@@ -6,5 +6,8 @@ TASK = Task(
     summary="A charging fleet selling regulation and spinning reserve",
     paper="lotfi2024",
     simulation="evgym.envs.regulation.simulation:Regulation",
+    baselines="evgym.baselines.regulation:BASELINES",
+    shaping="evgym.training.shaping.regulation:RegulationShaper",
+    defaults="evgym.training:defaults/regulation.toml",
     episodes=50,
 )

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Bools, Floats, Floats32, Ints, hot_kernel
-from evgym.data.tables import DEPLOYED, PRICE_COLUMNS
-from evgym.envs.regulation import outlook
-from evgym.envs.regulation import settlement as s
-from evgym.envs.regulation.knowledge import Known, Present
-from evgym.envs.regulation.rehearsal import rehearse
+from evgym.arrays import Floats, Floats32, Ints
+from evgym.data.tables import DEPLOYED
+from evgym.envs.entries import record
+from evgym.envs.plotting import Frame
+from evgym.envs.regulation import actions, dynamics, observation
+from evgym.envs.regulation import state as s
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import Simulation
 from evgym.fleet import charging, model
@@ -30,15 +30,14 @@ class Regulation(Simulation):
 
     Action: an hour's preferred operating point (POP), regulation up, regulation down and spinning reserve;
     with `control="vehicle"`, also each vehicle's wish between its least and its most.
-    Observation: forecasts, and the state that the agent's own bids lead to in a model fleet. With
+    Observation: forecasts, and the state that the agent's own bids lead to in a shadow fleet. With
     `gate="hour_ahead"`, also the real fleet and the last hour's prices.
     Reward: the hour's profit per vehicle.
     End: terminated after 24 hours.
     """
 
     settings_class = RegulationSettings
-    ledger_names = s.LEDGER
-    metric_names = ("energy_kwh", "unmet_kwh", "unbacked_kwh")
+    ledger_names, metric_names, state_type = s.LEDGER, s.METRICS, s.STATE
     settings: RegulationSettings
     history: History
 
@@ -46,101 +45,81 @@ class Regulation(Simulation):
         super().__init__(settings, size)
         count = settings.vehicles
         self.steps, self.reward_scale = HOURS, 1 / count
-        self.action_size = s.BID_SIZE + count * (settings.control == "vehicle")
-        self._hour_ahead = self.reactive = settings.gate == "hour_ahead"
-        self.in_advance = not self._hour_ahead
-        self.observation_size = outlook.HOUR_AHEAD_SIZE if self._hour_ahead else outlook.DAY_AHEAD_SIZE
-        if self._hour_ahead and settings.control == "vehicle":
-            self.observation_size += outlook.VEHICLE_SIZE * count
+        self.reactive = settings.gate == "hour_ahead"
+        self.in_advance = not self.reactive
+        self.observation_entries, self.action_entries = (
+            observation.entries(settings),
+            actions.entries(settings),
+        )
+        self.physical_entries = actions.physical_entries(settings)
 
         self.source = settings.fleet_source()
         self.history = settings.history(_PRODUCTS + DEPLOYED, self.source.start_hour)
         self.hashes = settings.hashes()
-        self.terms = s.Terms(
-            settings.tariff_per_mwh,
-            settings.penalty_ratio,
-            settings.unmet_per_mwh,
-            settings.protect_departures,
+        expected, traded = self.source.expected, [self.history.traded[name] for name in _PRODUCTS]
+        self.params = record(
+            s.PARAMS, settings, max_kw=expected.max_kw, protect=settings.protect_departures, traded=traded
         )
-        self.traded = np.array([self.history.traded[name] for name in _PRODUCTS])
-        self.max_kw = self.source.expected.max_kw
-
-        self.day: Ints = np.zeros(size, dtype=np.int64)
-        self.weekend: Ints = np.zeros(size, dtype=np.int64)
-        self.markets = np.zeros((size, HOURS, len(PRICE_COLUMNS)))
-        self.forecasts = np.zeros_like(self.markets)
-        self.levels = np.ones(size)
-        """The size of the price differences that the day's forecast shows, per MWh."""
-        self.vehicles = Vehicles.empty(size, count, self.source.expected.trips)
+        self.full_kw = expected.max_kw * count
+        self.vehicles = Vehicles.empty(size, count, expected.trips)
         self.charged_kwh = np.zeros((size, count))
-        self.records = np.zeros((size, HOURS, s.RECORD_SIZE))
         self._scratch = np.zeros((charging.SCRATCH_ROWS, count))
 
-        self._models, plugged_kw = model.model_fleets(self.source.expected)
-        self.plugged = plugged_kw / self.max_kw
-        """[weekend, hour]: the expected share of the fleet's full power."""
-        self._model_charged = np.zeros((size, model.MODEL_VEHICLES))
-        self._model_scratch = np.zeros((charging.SCRATCH_ROWS, model.MODEL_VEHICLES))
-        self._model_record = np.zeros(s.RECORD_SIZE)
-        self._hourly = np.zeros((size, HOURS, outlook.HOURLY_SIZE), dtype=np.float32)
-        # Twice a day long, so that a window starting at any hour ends in zeros.
-        self._profiles = np.zeros((size, 4, 2 * HOURS), dtype=np.float32)
+        (fleets, self._shadow_trips), plugged_kw = model.model_fleets(expected)
+        self.shadows = np.zeros(len(fleets), s.SHADOW)
+        self.shadows["fleet"], self.shadows["plugged"] = fleets, plugged_kw / expected.max_kw
 
     def _begin(self, members: Ints, day: str | None) -> None:
         history, seeds = self.history, self.seeds[members]
         self.day[members] = days = history.choose(seeds, day)
-        self.weekend[members] = weekend = history.weekend[days]
+        self.state["weekend"][members] = weekend = history.weekend[days]
         self.source.fill(self.vehicles, members, seeds, weekend)
-        self.charged_kwh[members] = 0.0
-        self._model_charged[members] = 0.0
-        _open_days(
-            *(members, days, weekend, history.starts, history.values, history.forecast, self.plugged),
-            *(self.terms.tariff_per_mwh, np.empty((3, HOURS)), self.markets, self.forecasts, self.levels),
-            *(self._hourly, self._profiles),
-        )
+        self.charged_kwh[members] = self.state["shadow_kwh"][members] = 0.0
+        prices = history.starts, history.values, history.forecast
+        observation.open_days(members, self.params, self.state, self.shadows, *prices, np.empty((3, HOURS)))
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        bids = members, self.clock, actions, self.max_kw, self.traded
-        real = self.vehicles.fleet, self.vehicles.trips, self.charged_kwh, self.markets, self._scratch
-        results = self.records, self.ledger, self.metrics
-        modelled = self._models.fleet, self._models.trips, self.weekend, self._model_charged, self.forecasts
-        _play(*(*bids, *self.terms, *real, *results, *modelled), self._model_scratch, self._model_record)
+        fleets = *self.vehicles, self.charged_kwh, self._scratch, self.shadows, self._shadow_trips
+        dynamics.step(members, actions, self.params, self.state, *fleets)
 
     def _observe(self, out: Floats32) -> None:
-        outlook.observe_forecasts(
-            *(self.clock, self.weekend, *self._models, self._model_charged, self._hourly, self._profiles),
-            *(self.max_kw, self.terms.protect, self._model_scratch, out),
-        )
-        if self._hour_ahead:
-            outlook.observe_present(
-                *(self.clock, *self.vehicles, self.charged_kwh, self.markets, self.forecasts, self.levels),
-                *(self.max_kw, self.terms.protect, self._scratch, out),
+        observation.observe_forecasts(self.params, self.state, self.shadows, self._shadow_trips, out)
+        if self.reactive:
+            observation.observe_present(
+                self.params, self.state, *self.vehicles, self.charged_kwh, self._scratch, out
             )
 
-    def known(self, member: int) -> Known:
-        return Known(
-            hour=int(self.clock[member]),
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        return actions.physical_bounds(self.full_kw / 1000, self.action_size)
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        return np.append(actions.encode(values[: s.BID_SIZE], self.full_kw / 1000), values[s.BID_SIZE :])
+
+    def known(self, member: int) -> s.Known:
+        state, day = self.state[member], self.day[member]
+        return s.Known(
+            hour=int(state["clock"]),
             settings=self.settings,
-            terms=self.terms,
-            traded=self.traded.copy(),
-            full_kw=self.max_kw * self.settings.vehicles,
-            forecast=self.forecasts[member].copy(),
-            past=self.history.past(self.day[member]),
-            whole_past=self.history.whole_past(self.day[member]),
+            params=self.params.copy(),
+            traded=self.params["traded"].astype(bool),
+            full_kw=self.full_kw,
+            forecast=state["forecasts"].copy(),
+            past=self.history.past(day),
+            whole_past=self.history.whole_past(day),
             population=self.source.expected,
-            plugged=self.plugged[self.weekend[member]].copy(),
-            weekend=int(self.weekend[member]),
-            clock=self.history.clock(self.day[member]),
-            present=self._present(member) if self._hour_ahead else None,
+            plugged=self.shadows["plugged"][state["weekend"]].copy(),
+            weekend=int(state["weekend"]),
+            clock=self.history.clock(day),
+            present=self._present(member) if self.reactive else None,
         )
 
-    def _present(self, member: int) -> Present:
+    def _present(self, member: int) -> s.Present:
         hour = self.clock[member]
         seen, arrived = self.vehicles.seen(member, hour)
-        return Present(seen, self.charged_kwh[member, arrived], self.markets[member, :hour].copy())
+        return s.Present(seen, self.charged_kwh[member, arrived], self.state["markets"][member, :hour].copy())
 
     def future(self, member: int) -> Future:
-        return Future(self.markets[member].copy(), self.vehicles.member(member))
+        return Future(self.state["markets"][member].copy(), self.vehicles.member(member))
 
     def stored_kwh(self, member: int) -> Floats:
         """What each vehicle's battery holds now, or held when it left."""
@@ -151,94 +130,23 @@ class Regulation(Simulation):
         """The capacity is as offered. The POP is the one that the bid comes to: a bid may ask for none, or for
         all that there is. A day ahead, that is in the average fleet under the forecast calls."""
         hours = self.clock[member]
-        records = self.records[member, :hours]
+        state = self.state[member]
+        records = state["records"][:hours]
         bids_mw, pop_kw = records[:, : s.BID_SIZE].T / 1000, records[:, s.APPLIED_POP]
-        if not self._hour_ahead:
-            sample = self.source.expected.scenarios(1, _SAMPLE, int(self.weekend[member]))
+        if self.in_advance:
+            sample = self.source.expected.scenarios(1, _SAMPLE, int(state["weekend"]))
             scale = self.settings.vehicles / _SAMPLE
-            played = rehearse(records[:, : s.BID_SIZE] / scale, sample, self.forecasts[[member]], self.terms)
+            played = dynamics.replay(
+                records[:, : s.BID_SIZE] / scale, sample, state["forecasts"][None], self.params
+            )
             pop_kw = scale * played.records[0, :, s.APPLIED_POP]
         bids_mw[s.POP] = np.maximum(pop_kw / 1000, bids_mw[s.UP] + bids_mw[s.SPIN])
-        names = ("pop_mw", "reg_up_mw", "reg_down_mw", "spin_mw")
+        names = [entry.name for entry in self.physical_entries[: s.BID_SIZE]]
         columns: dict[str, Sequence[Any]] = {"time": self.history.stamps(self.day[member])[:hours]}
         return columns | dict(zip(names, bids_mw.tolist(), strict=True))
 
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.regulation.picture import draw
+        from evgym.envs.regulation.render import draw
 
-        draw(self, member, figure)
-
-
-@hot_kernel
-def _open_days(
-    members: Ints,
-    days: Ints,
-    weekend: Ints,
-    starts: Ints,
-    values: Floats,
-    forecast: Floats,
-    plugged: Floats,
-    tariff: float,
-    cost: Floats,
-    markets: Floats,
-    forecasts: Floats,
-    levels: Floats,
-    hourly: Floats32,
-    profiles: Floats32,
-) -> None:
-    for k in range(len(members)):
-        m, day, first = members[k], days[k], starts[days[k]]
-        for hour in range(HOURS):
-            for column in range(values.shape[1]):
-                markets[m, hour, column] = values[first + hour, column]
-                forecasts[m, hour, column] = forecast[day, hour, column]
-        levels[m] = outlook.prepare(
-            forecasts[m], plugged[weekend[k]], weekend[k], tariff, cost, hourly[m], profiles[m]
-        )
-
-
-@hot_kernel
-def _play(
-    members: Ints,
-    clock: Ints,
-    actions: Floats,
-    max_kw: float,
-    traded: Bools,
-    tariff: float,
-    penalty_ratio: float,
-    unmet_price: float,
-    protect: bool,
-    fleets: Floats,
-    trips: Floats,
-    charged: Floats,
-    markets: Floats,
-    scratch: Floats,
-    records: Floats,
-    ledger: Floats,
-    metrics: Floats,
-    model_fleets: Floats,
-    model_trips: Floats,
-    weekend: Ints,
-    model_charged: Floats,
-    forecasts: Floats,
-    model_scratch: Floats,
-    model_record: Floats,
-) -> None:
-    # Arrays and numbers, not named tuples: Numba takes microseconds to recognise one at each call.
-    terms = s.Terms(tariff, penalty_ratio, unmet_price, protect)
-    for m in members:
-        hour, action = clock[m], actions[m]
-        record, market, wishes = records[m, hour], markets[m, hour], action[s.BID_SIZE :]
-        s.decode(action, max_kw * fleets.shape[2], traded, record)
-        s.deliver(fleets[m], trips[m], charged[m], hour, market, protect, wishes, scratch, record)
-        s.settle(record, market, terms, ledger[m])
-        unbacked = 0.0
-        for k in range(3):
-            unbacked += record[s.UP + k] - record[s.BACKED_UP + k]
-        unmet = charging.unmet(fleets[m], charged[m]) if hour == HOURS - 1 else 0.0
-        metrics[m, 0], metrics[m, 1], metrics[m, 2] = record[s.DRAW], unmet, unbacked
-
-        s.decode(action, max_kw * model.MODEL_VEHICLES, traded, model_record)
-        fleet, away, so_far = model_fleets[weekend[m]], model_trips[weekend[m]], model_charged[m]
-        market, wishes = forecasts[m, hour], wishes[:0]
-        s.deliver(fleet, away, so_far, hour, market, protect, wishes, model_scratch, model_record)
+        frame = Frame(self.day_of(member), self.source.start_hour, self.currency)
+        draw(figure, frame, self.state[member], self.vehicles.member(member), self.settings.fleet)

@@ -6,4 +6,7 @@ TASK = Task(
     summary="A retailer buying forward and posting tariffs",
     paper="rashidizadeh2018",
     simulation="evgym.envs.retail.simulation:Retail",
+    baselines="evgym.baselines.retail:BASELINES",
+    shaping="evgym.training.shaping.retail:reward",
+    defaults="evgym.training:defaults/retail.toml",
 )

@@ -5,6 +5,8 @@ TASK = Task(
     id="evgym/Tariff-v0",
     summary="The aggregator competing for customers over years",
     paper="shafiekhah2015",
-    simulation="evgym.baselines.tariff.environment:Tariff",
+    simulation="evgym.envs.tariff.simulation:Tariff",
+    baselines="evgym.baselines.tariff:BASELINES",
+    defaults="evgym.training:defaults/tariff.toml",
     episodes=20,
 )

@@ -12,10 +12,10 @@ from evgym.envs.tariff import months as m
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evgym.envs.tariff.simulation import Competition
+    from evgym.envs.tariff.simulation import Tariff
 
 
-def draw(simulation: Competition, member: int, figure: Figure) -> None:
+def draw(simulation: Tariff, member: int, figure: Figure) -> None:
     months, schedule = int(simulation.clock[member]), simulation.schedule(member)
     outcomes, years = simulation.outcomes[member, :months], np.arange(months + 1) / 12
     tariffs, owner, customers, profit = axes = figure.subplots(4, sharex=True)

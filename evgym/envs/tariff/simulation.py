@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -40,7 +39,7 @@ class Known:
         )
 
 
-class Competition(Simulation):
+class Tariff(Simulation):
     """The aggregator competing for customers over years (Shafie-khah 2015).
 
     Action: the month's tariffs for charging, discharging and reserve.
@@ -54,11 +53,11 @@ class Competition(Simulation):
     metric_names = ("customers_gained", "profit_per_owner")
     settings: TariffSettings
 
-    def __init__(self, settings: TariffSettings, size: int) -> None:
+    def __init__(self, settings: TariffSettings, size: int, days: m.Table) -> None:
         super().__init__(settings, size)
         self.steps, self.reward_scale = 12 * settings.years, 1 / settings.total_vehicles
         self.action_size, self.observation_size = 3, 7
-        self.table, self.rules = self.solved_days(), m.constants(settings)
+        self.table, self.rules = days, m.constants(settings)
         self.totals = (
             settings.total_vehicles / (1 + settings.growth_per_year) ** np.arange(settings.years)[::-1]
         )
@@ -66,10 +65,6 @@ class Competition(Simulation):
         self.customers = np.ones(size)
         self.actions = np.zeros((size, self.steps, self.action_size))
         self.outcomes = np.zeros((size, self.steps, m.OUTCOME_SIZE))
-
-    @abstractmethod
-    def solved_days(self) -> m.Table:
-        """Solving them takes the optimisers, which the world may not import."""
 
     def _begin(self, members: Ints, day: str | None) -> None:
         self.customers[members] = self.settings.first_customers

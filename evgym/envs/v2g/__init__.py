@@ -6,5 +6,8 @@ TASK = Task(
     summary="A bidirectional fleet in day-ahead, reserve and real-time markets",
     paper="shafiekhah2015",
     simulation="evgym.envs.v2g.simulation:V2G",
+    baselines="evgym.baselines.v2g:BASELINES",
+    shaping="evgym.training.shaping.v2g:reward",
+    defaults="evgym.training:defaults/v2g.toml",
     episodes=40,
 )

@@ -7,7 +7,7 @@ from small_worlds import ENV, SMALL, bid, flat_prices
 from evgym.baselines import make_policy
 from evgym.baselines.regulation import refinement
 from evgym.baselines.regulation.gradient import gradient
-from evgym.envs.regulation import settlement as s
+from evgym.envs.regulation import state as s
 from evgym.evaluation import evaluate
 
 QUICK = {"scenarios": 2, "cohorts": 4}
@@ -34,7 +34,7 @@ def test_the_gradient_agrees_with_finite_differences_in_the_simulator(world):
     bids[:, s.POP] += bids[:, s.UP] + bids[:, s.SPIN]
     worth = np.broadcast_to(days.worth[0], (32, *days.worth.shape[1:])).copy()
     found = gradient(
-        days.play(bids, rows)[0], days.fleets(rows), days.markets[rows], worth, days.terms.protect
+        days.play(bids, rows)[0], days.fleets(rows), days.markets[rows], worth, days.params.protect
     )
     nudges = 0.05 * np.eye(96).reshape(96, 24, 4)
     measured = [(days.play(bids + d, rows)[1] - days.play(bids - d, rows)[1])[0].sum() / 0.1 for d in nudges]
@@ -49,7 +49,7 @@ def test_a_sampled_day_replayed_in_the_environment_earns_what_was_planned():
     for day in (0, 100):
         env.reset(seed=0)
         simulation.vehicles.fleet[:], simulation.vehicles.trips[:] = days.vehicles.member(day)
-        simulation.markets[0] = days.markets[day]
+        simulation.state["markets"][0] = days.markets[day]
         earned = sum(bid(env, *hour)["profit"] for hour in player.bids)
         assert earned == pytest.approx(days.probability @ profits[:, day], rel=1e-6)
     many = np.sort(np.repeat(profits, np.round(days.probability * 5000).astype(int), axis=0), axis=None)
@@ -78,7 +78,7 @@ def test_calls_come_from_the_whole_past_and_from_no_later_day():
     stamped = flat_prices(400, energy_rt=45, reg_down=10, reg_down_deployed=np.arange(400).repeat(24) / 400)
     env = gym.make(ENV, vehicles=5, prices=stamped, split="test", start_hour=0)
     _, days = planned("stochastic", env)
-    today = env.unwrapped.simulation.markets[0, 0, s.DEPLOYMENTS[1]]
+    today = env.unwrapped.simulation.state["markets"][0, 0, s.DEPLOYMENTS[1]]
     ages = np.round(400 * (today - days.markets[:, 0, s.DEPLOYMENTS[1]]))
     assert ages.min() == 1
     assert ages.max() > 250

@@ -1,29 +1,25 @@
 """A day's bids, prices and state of charge."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from evgym.envs import plotting
-from evgym.envs.regulation import settlement as s
+from evgym.envs.regulation import state as s
 from evgym.fleet import vehicles as v
+from evgym.fleet.mobility import Fleet
 from evgym.uncertainty import history as h
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from evgym.envs.regulation.simulation import Regulation
 
 _CAPACITY = (("regulation up", plotting.UP), ("regulation down", plotting.DOWN), ("spinning", plotting.SPIN))
 
 
-def draw(simulation: Regulation, member: int, figure: Figure) -> None:
-    hours = int(simulation.clock[member])
-    record, market = simulation.records[member, :hours], simulation.markets[member, :hours]
-    power, prices, charge = plotting.hour_axes(figure, 3, simulation.source.start_hour)
-    figure.suptitle(f"Regulation, {simulation.day_of(member)}")
+def draw(figure: Figure, frame: plotting.Frame, state: Any, vehicles: v.Vehicles, settings: Fleet) -> None:
+    """`vehicles` is a batch of one."""
+    hours = int(state["clock"])
+    record, market = state["records"][:hours], state["markets"][:hours]
+    power, prices, charge = plotting.hour_axes(figure, 3, frame.start_hour)
+    figure.suptitle(f"Regulation, {frame.day}")
 
     edges = np.arange(hours + 1)
     if hours:
@@ -37,11 +33,11 @@ def draw(simulation: Regulation, member: int, figure: Figure) -> None:
         prices.stairs(market[:, h.ENERGY_RT], edges, baseline=None, color="black", label="energy")
         for (label, colour), column in zip(_CAPACITY, s.CAPACITY_PRICES, strict=True):
             prices.stairs(market[:, column], edges, baseline=None, color=colour, label=label)
-    forecast = simulation.forecasts[member, :, h.ENERGY_RT]
+    forecast = state["forecasts"][:, h.ENERGY_RT]
     prices.stairs(forecast, baseline=None, color="0.5", linestyle=":", label="energy forecast")
 
-    fleet, trips = simulation.vehicles.fleet[member], simulation.vehicles.trips[member]
-    comes, settings = fleet[v.DEPARTURE] > fleet[v.ARRIVAL], simulation.settings.fleet
+    (fleet,), (trips,) = vehicles
+    comes = fleet[v.DEPARTURE] > fleet[v.ARRIVAL]
     made = trips[:, v.TRIP_HOUR] < np.minimum(fleet[v.LEAVES], edges[:, None, None])
     metered = np.append(0, record[:, s.DRAW].cumsum()) - (made * trips[:, v.TRIP_KWH]).sum(axis=(1, 2))
     stored = fleet[v.STORED_KWH, comes].sum() + settings.efficiency * metered
@@ -50,6 +46,6 @@ def draw(simulation: Regulation, member: int, figure: Figure) -> None:
     charge.axhline(100 * settings.target_soc, color="0.5", linestyle=":", label="target")
 
     power.set_ylabel("kW")
-    prices.set_ylabel(plotting.per_mwh(simulation.currency))
+    prices.set_ylabel(plotting.per_mwh(frame.currency))
     charge.set_ylabel("state of charge, %")
     plotting.legends(power, prices, charge)

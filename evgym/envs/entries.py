@@ -1,0 +1,53 @@
+"""Names for the entries of observations and actions, and for the fields of a kernel's records."""
+
+import itertools
+import math
+from collections import namedtuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Entry(NamedTuple):
+    """A group of neighbouring entries: `count` times the `parts`. With neither, it is one number."""
+
+    name: str
+    meaning: str
+    parts: tuple[str, ...] = ()
+    count: int | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.count,) * (self.count is not None) + (len(self.parts),) * bool(self.parts) or (1,)
+
+    @property
+    def names(self) -> list[str]:
+        """Such as `weekend`, `fleet/room`, `forecast/3` and `vehicles/3/room`."""
+        levels = [[self.name], *[map(str, range(self.count or 0))] * (self.count is not None)]
+        return ["/".join(path) for path in itertools.product(*levels, *[self.parts] * bool(self.parts))]
+
+
+def size_of(entries: Iterable[Entry]) -> int:
+    return sum(math.prod(entry.shape) for entry in entries)
+
+
+def names_of(entries: Iterable[Entry]) -> tuple[str, ...]:
+    return tuple(name for entry in entries for name in entry.names)
+
+
+def positions(entries: Sequence[Entry]) -> Any:
+    """Where each group begins, as attributes. A kernel reads those of a global as constants."""
+    starts = {entry.name: size_of(entries[:k]) for k, entry in enumerate(entries)}
+    return namedtuple("Positions", starts)(**starts)  # type: ignore[misc]
+
+
+def record_type(*floats: str, **fields: Any) -> np.dtype:
+    """For kernels. A field is a type or `(type, shape)`; use `np.int8` for an array of booleans."""
+    return np.dtype([*((name, float) for name in floats), *fields.items()], align=True)
+
+
+def record(dtype: np.dtype, source: Any = None, **values: Any) -> Any:
+    """One record, whose fields are attributes in Python too. What `values` lack is `source`'s of that name."""
+    row = tuple(values[name] if name in values else getattr(source, name) for name in dtype.names or ())
+    return np.array(row, dtype=(np.record, dtype))[()]
