@@ -85,10 +85,10 @@ class Charging:
 
 
 class Model:
-    def __init__(self, scenarios: Scenarios, params: Any, traded: Bools) -> None:
-        self.scenarios, self.params = scenarios, params
+    def __init__(self, scenarios: Scenarios, terms: Any, traded: Bools) -> None:
+        self.scenarios, self.terms = scenarios, terms
         fleets, hours, _ = scenarios.deployed.shape
-        self.charging = charging = Charging(scenarios.fleets, params.protect)
+        self.charging = charging = Charging(scenarios.fleets, terms.protect)
         self.offers = cp.Variable((hours, 3), bounds=[0, np.tile(np.where(traded, np.inf, 0.0), (hours, 1))])
         """[hour, product]: regulation up, regulation down, spinning reserve."""
         self.backed = self.offers if fleets == 1 else cp.Variable((fleets * hours, 3), nonneg=True)
@@ -128,16 +128,16 @@ class Model:
     def _profits(self, fined: Floats, capacity: Floats, energy: Floats) -> cp.Expression:
         """price·backed − penalty·(offer − backed) + (tariff − energy price)·draw − unmet price·owed"""
         paths, fleets = len(energy), len(self.scenarios.fleets)
-        penalty = self.params.penalty_ratio * fined.reshape(paths, -1)
+        penalty = self.terms.penalty_ratio * fined.reshape(paths, -1)
 
         def by_fleet(flat: cp.Expression) -> cp.Expression:
             return cp.reshape(flat, (fleets, flat.size // fleets), order="C").T
 
         profit = (capacity.reshape(paths, -1) + penalty) @ by_fleet(self.backed)
         profit -= penalty @ cp.reshape(self.offers, (self.offers.size, 1), order="C") @ np.ones((1, fleets))
-        profit += (self.params.tariff_per_mwh - energy) @ by_fleet(self.draw)
+        profit += (self.terms.tariff_per_mwh - energy) @ by_fleet(self.draw)
         owed = sparse.vstack([sparse.eye_array(fleets)] * paths) @ self.charging.owed_kwh
-        return (cp.vec(profit, order="C") - self.params.unmet_per_mwh * owed) / 1000
+        return (cp.vec(profit, order="C") - self.terms.unmet_per_mwh * owed) / 1000
 
     def recourse(self) -> Floats:
         """[fleet, hour, bid] of the solution: the POP and the backed capacity."""

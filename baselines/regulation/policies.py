@@ -72,7 +72,7 @@ class Planner(Baseline):
 
     def begin(self, known: Known) -> None:
         began = time.perf_counter()
-        self.model = model = Model(self.scenarios(known), known.params, known.traded)
+        self.model = model = Model(self.scenarios(known), known.terms, known.traded)
         objective, rows = self.objective(known, model)
         problem = cp.Problem(cp.Maximize(objective), model.constraints + rows)
         plan = solve(problem, solver=self.options.solver, time_limit=self.options.time_limit)
@@ -87,7 +87,7 @@ class Planner(Baseline):
         return replace(solved, mean=float(probability @ profits), cvar=tail, settled=self.settled(known))
 
     def schedule(self, known: Known) -> Floats:
-        if known.params.protect or known.hour > 0:
+        if known.terms.protect or known.hour > 0:
             return self.model.bids()
         return replay.with_margin(self.model.bids(), known, self.model.scenarios, self.options.seed)
 
@@ -99,7 +99,7 @@ class Planner(Baseline):
 
     def act(self, known: Known) -> Floats:
         bid = self.bids[known.hour - self.first_hour].copy()
-        if known.present is not None and not (known.params.protect or self.sees_future):
+        if known.present is not None and not (known.terms.protect or self.sees_future):
             bid[s.POP] = max(bid[s.POP], replay.present_limits(known)[0] + bid[s.UP] + bid[s.SPIN])
         action = encode(bid, known.full_kw)
         return np.append(action, self.wishes(known)) if known.settings.control == "vehicle" else action
@@ -197,13 +197,13 @@ class Oracle(Planner):
         super().begin(replace(known, hour=0))
         assert self.plan is not None
         vehicles = self.future.vehicles
-        settled, draws = replay.replay(self.bids, vehicles, self.future.market, known.params)
+        settled, draws = replay.replay(self.bids, vehicles, self.future.market, known.terms)
         if known.settings.vehicles > self.options.cohorts:
             self.plan = replace(self.plan, status="feasible", objective=settled, mean=settled, cvar=settled)
         else:
             draws = self.model.charging.cohort_draws().T
         if known.settings.control == "vehicle":
-            self._wishes = replay.wishes(draws, vehicles, known.params.protect)
+            self._wishes = replay.wishes(draws, vehicles, known.terms.protect)
         else:
             self.plan = replace(self.plan, settled=settled)
 

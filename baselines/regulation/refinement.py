@@ -41,11 +41,11 @@ class Days:
     """[path, hour, record]: what each entry of an hour's record earns."""
     probability: Floats
     """[path]"""
-    params: Any
+    terms: Any
 
     def play(self, bids: Floats, rows: slice) -> tuple[dynamics.Replay, Floats]:
         """Some of the days, and their profits [path, day]."""
-        played = dynamics.replay(bids / self.scale, self.fleets(rows), self.markets[rows], self.params)
+        played = dynamics.replay(bids / self.scale, self.fleets(rows), self.markets[rows], self.terms)
         return played, self.scale * np.tensordot(self.worth, played.records, ((1, 2), (1, 2)))
 
     def fleets(self, rows: slice) -> Vehicles:
@@ -69,15 +69,15 @@ def sampled_days(known: Known, prices: Scenarios, seed: int) -> Days:
     markets[:, :, s.CAPACITY_PRICES] = np.tensordot(prices.price_probability, prices.capacity_prices, 1)
     markets[:, :, h.ENERGY_RT] = prices.price_probability @ prices.energy_prices
     vehicles = known.population.scenarios(_DAYS, size, known.weekend, seed)
-    worth = _worth(prices.capacity_prices, prices.energy_prices, known.params)
+    worth = _worth(prices.capacity_prices, prices.energy_prices, known.terms)
     scale = known.settings.vehicles / size
-    return Days(vehicles, scale, markets, worth, prices.price_probability, known.params)
+    return Days(vehicles, scale, markets, worth, prices.price_probability, known.terms)
 
 
-def _worth(capacity: Floats, energy: Floats, params: Any) -> Floats:
-    penalty, worth = params.penalty_ratio * capacity.clip(0), np.zeros((*energy.shape, s.RECORD_SIZE))
+def _worth(capacity: Floats, energy: Floats, terms: Any) -> Floats:
+    penalty, worth = terms.penalty_ratio * capacity.clip(0), np.zeros((*energy.shape, s.RECORD_SIZE))
     worth[:, :, s.UP : s.BID_SIZE], worth[:, :, s.BACKED_UP : s.DRAW] = -penalty, capacity + penalty
-    worth[:, :, s.DRAW], worth[:, :, s.OWED] = params.tariff_per_mwh - energy, -params.unmet_per_mwh
+    worth[:, :, s.DRAW], worth[:, :, s.OWED] = terms.tariff_per_mwh - energy, -terms.unmet_per_mwh
     return worth / 1000
 
 
@@ -107,4 +107,4 @@ def _slope(bids: Floats, days: Days, rows: slice, alpha: float, beta: float) -> 
         tail = np.diff(np.minimum(np.cumsum(weights[order]), 1 - alpha), prepend=0.0)
         weights[order] += beta * tail / (1 - alpha)
     worth = np.tensordot(weights.reshape(profits.shape).T, days.worth, 1)
-    return gradient(played, days.fleets(rows), days.markets[rows], worth, days.params.protect)
+    return gradient(played, days.fleets(rows), days.markets[rows], worth, days.terms.protect)

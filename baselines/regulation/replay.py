@@ -18,9 +18,9 @@ _MARGIN_VEHICLES = 3200
 _MARGIN_STEPS = (1 / 8, 1 / 32, 1 / 128)
 
 
-def replay(bids: Floats, vehicles: Vehicles, market: Floats, params: Any) -> tuple[float, Floats]:
+def replay(bids: Floats, vehicles: Vehicles, market: Floats, terms: Any) -> tuple[float, Floats]:
     """A day's profit under the dispatcher, and the draws [hour, vehicle]."""
-    played = dynamics.replay(bids, vehicles, market[None], params)
+    played = dynamics.replay(bids, vehicles, market[None], terms)
     return float(played.profits[0]), np.diff(played.charged_kwh[0], axis=0, prepend=0.0)
 
 
@@ -32,7 +32,7 @@ def settled(bids: Floats, known: Known, given: scenarios.Scenarios, samples: Veh
     markets[:, :, ENERGY_RT] = given.price_probability @ given.energy_prices
     markets[:, :, s.DEPLOYMENTS] = np.resize(given.deployed, (fleets, HOURS, 3))
     scale = known.settings.vehicles / size
-    return float(scale * dynamics.replay(bids / scale, samples, markets, known.params).profits.mean())
+    return float(scale * dynamics.replay(bids / scale, samples, markets, known.terms).profits.mean())
 
 
 def with_margin(bids: Floats, known: Known, given: scenarios.Scenarios, seed: int) -> Floats:

@@ -36,7 +36,7 @@ def made_up_at(model: Model) -> float:
     """
     plugged = model.scenarios.fleets[0].cap.sum(axis=1) + 1e-12
     average = float(np.average(model.scenarios.energy_prices[0], weights=plugged))
-    return average if model.params.protect else model.params.tariff_per_mwh
+    return average if model.terms.protect else model.terms.tariff_per_mwh
 
 
 def band_prices(model: Model) -> tuple[float, float]:
@@ -46,8 +46,8 @@ def band_prices(model: Model) -> tuple[float, float]:
     """
     plugged = model.scenarios.fleets[0].cap.sum(axis=1) + 1e-12
     prices = np.average(model.scenarios.capacity_prices[0].clip(0), axis=0, weights=plugged)
-    up, down, spin = (1 + model.params.penalty_ratio) * prices
-    return down, max(up, spin) if model.params.protect else model.params.unmet_per_mwh
+    up, down, spin = (1 + model.terms.penalty_ratio) * prices
+    return down, max(up, spin) if model.terms.protect else model.terms.unmet_per_mwh
 
 
 def worst_case(

@@ -94,7 +94,7 @@ class Heuristic(Scheduled):
     @classmethod
     def schedules(cls, options: Any, days: Sequence[Known]) -> Floats:
         first, forecasts = days[0], np.array([day.forecast for day in days])
-        late = options.haste * first.params.unmet_per_mwh
+        late = options.haste * first.terms.unmet_per_mwh
         bids = _choose(options, forecasts, np.array([day.plugged for day in days]), first.traded, late)
         count = min(
             24 + 3 * first.settings.vehicles, 400
@@ -107,7 +107,7 @@ class Heuristic(Scheduled):
             (fleet,), (trips,) = first.population.scenarios(1, count, kind)
             scales = count * first.population.max_kw, options.margin / first.settings.vehicles**0.5
             rows, record = np.flatnonzero(weekend == kind), np.zeros(s.RECORD_SIZE)
-            _size(rows, bids, forecasts, fleet, trips, first.params.protect, *scales, scratch, record)
+            _size(rows, bids, forecasts, fleet, trips, first.terms.protect, *scales, scratch, record)
         return bids
 
     def act(self, known: Known) -> Floats:

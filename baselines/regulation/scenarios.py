@@ -62,7 +62,7 @@ def sampled(known: Known, fleets: int, cohorts: int, seed: int) -> Scenarios:
 def realised(known: Known, future: Future, cohorts: int) -> Scenarios:
     """The episode as it will happen. With a cohort for each vehicle, their order is kept."""
     nothing = np.zeros(known.settings.vehicles)
-    fleet = _merged(future.vehicles, nothing, nothing + 1, 0, cohorts, known.params.protect)
+    fleet = _merged(future.vehicles, nothing, nothing + 1, 0, cohorts, known.terms.protect)
     return _scenarios(future.vehicles, [fleet], future.market[None], future.market[None], np.ones(1))
 
 
@@ -103,7 +103,7 @@ def _fleet_from_now(known: Known, sample: Vehicles, cohorts: int) -> Envelope:
         weight = np.append(np.ones(seen), unseen * (known.settings.vehicles - seen) / max(unseen.sum(), 1))
         charged = np.append(present.charged_kwh, charged)
         sample = Vehicles(*(np.concatenate(p, axis=-1) for p in zip(present.vehicles, sample, strict=True)))
-    return _merged(sample, charged, weight, known.hour, cohorts, known.params.protect)
+    return _merged(sample, charged, weight, known.hour, cohorts, known.terms.protect)
 
 
 def _merged(

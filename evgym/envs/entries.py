@@ -48,6 +48,7 @@ def record_type(*floats: str, **fields: Any) -> np.dtype:
 
 
 def record(dtype: np.dtype, source: Any = None, **values: Any) -> Any:
-    """One record, whose fields are attributes in Python too. What `values` lack is `source`'s of that name."""
+    """An array of one record, as Numba takes microseconds to recognise a bare one. In Python too, the fields of
+    its `[0]` are attributes. What `values` lack is `source`'s attribute of that name."""
     row = tuple(values[name] if name in values else getattr(source, name) for name in dtype.names or ())
-    return np.array(row, dtype=(np.record, dtype))[()]
+    return np.array([row], dtype=(np.record, dtype))

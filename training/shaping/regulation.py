@@ -40,7 +40,7 @@ def _at_forecast(
 ) -> None:
     for k, m in enumerate(members):
         forecasts, record = states[m].forecasts, states[m].records[states[m].clock - 1]
-        settle(record, forecasts[states[m].clock - 1], params, ledgers[k])
+        settle(record, forecasts[states[m].clock - 1], params[0], ledgers[k])
         if fixed_energy:
             total = weight = 0.0
             for t, share in enumerate(shadows[states[m].weekend].plugged):

@@ -27,13 +27,14 @@ def step(
     shadows: Any,
     shadow_trips: Floats,
 ) -> None:
+    terms = params[0]
     for m in members:
         state, action = states[m], actions[m]
         hour, wishes = state.clock, action[s.BID_SIZE :]
         record, market = state.records[hour], state.markets[hour]
-        decode(action, params.max_kw * charged.shape[1], params.traded, record)
-        deliver(fleets[m], trips[m], charged[m], hour, market, params.protect, wishes, scratch, record)
-        settle(record, market, params, state.ledger)
+        decode(action, terms.max_kw * charged.shape[1], terms.traded, record)
+        deliver(fleets[m], trips[m], charged[m], hour, market, terms.protect, wishes, scratch, record)
+        settle(record, market, terms, state.ledger)
         state.metrics.energy_kwh, state.metrics.unbacked_kwh = record[s.DRAW], 0.0
         for k in range(len(s.CAPACITY_PRICES)):
             state.metrics.unbacked_kwh += record[s.UP + k] - record[s.BACKED_UP + k]
@@ -41,8 +42,8 @@ def step(
 
         shadow, away, so_far = shadows[state.weekend], shadow_trips[state.weekend], state.shadow_kwh
         record, market = shadow.record, state.forecasts[hour]
-        decode(action, params.max_kw * len(so_far), params.traded, record)
-        deliver(shadow.fleet, away, so_far, hour, market, params.protect, wishes[:0], shadow.scratch, record)
+        decode(action, terms.max_kw * len(so_far), terms.traded, record)
+        deliver(shadow.fleet, away, so_far, hour, market, terms.protect, wishes[:0], shadow.scratch, record)
 
 
 @hot_kernel
@@ -90,17 +91,17 @@ def deliver(
 
 
 @hot_kernel
-def settle(record: Floats, market: Floats, params: Any, ledger: Any) -> None:
+def settle(record: Floats, market: Floats, terms: Any, ledger: Any) -> None:
     ledger.reg_up = market[h.REG_UP] * record[s.BACKED_UP] / 1000
     ledger.reg_down = market[h.REG_DOWN] * record[s.BACKED_DOWN] / 1000
     ledger.spin = market[h.SPIN] * record[s.BACKED_SPIN] / 1000
     ledger.penalty = 0.0
     for k, price in enumerate(s.CAPACITY_PRICES):
         unbacked = record[s.UP + k] - record[s.BACKED_UP + k]
-        ledger.penalty -= params.penalty_ratio * max(market[price], 0.0) * unbacked / 1000
-    ledger.tariff = params.tariff_per_mwh * record[s.DRAW] / 1000
+        ledger.penalty -= terms.penalty_ratio * max(market[price], 0.0) * unbacked / 1000
+    ledger.tariff = terms.tariff_per_mwh * record[s.DRAW] / 1000
     ledger.energy = -market[h.ENERGY_RT] * record[s.DRAW] / 1000
-    ledger.unmet = 0.0 - params.unmet_per_mwh * record[s.OWED] / 1000
+    ledger.unmet = 0.0 - terms.unmet_per_mwh * record[s.OWED] / 1000
 
 
 class Replay(NamedTuple):
@@ -112,7 +113,7 @@ class Replay(NamedTuple):
     """[fleet, hour, vehicle], by the hour's end."""
 
 
-def replay(bids: Floats, vehicles: Vehicles, markets: Floats, params: Any) -> Replay:
+def replay(bids: Floats, vehicles: Vehicles, markets: Floats, terms: Any) -> Replay:
     """A whole day's `bids[hour]` on each of some fleets, with `markets[fleet, hour]`, under the dispatcher."""
     fleets, _, count = vehicles.fleet.shape
     records, charged = np.zeros((fleets, len(bids), s.RECORD_SIZE)), np.zeros((fleets, len(bids), count))
@@ -121,7 +122,7 @@ def replay(bids: Floats, vehicles: Vehicles, markets: Floats, params: Any) -> Re
         np.zeros((fleets, len(bids)), s.STATE["ledger"]),
         np.empty((charging.SCRATCH_ROWS, count)),
     )
-    _replay(*vehicles, np.ascontiguousarray(markets), params, scratch, records, charged, ledgers)
+    _replay(*vehicles, np.ascontiguousarray(markets), terms, scratch, records, charged, ledgers)
     return Replay(ledgers.view(float).sum(axis=1), records, charged)
 
 
@@ -130,7 +131,7 @@ def _replay(
     fleets: Floats,
     trips: Floats,
     markets: Floats,
-    params: Any,
+    terms: Any,
     scratch: Floats,
     records: Floats,
     charged: Floats,
@@ -141,5 +142,5 @@ def _replay(
             now, market, record = charged[k, hour], markets[k, hour], records[k, hour]
             for i in range(len(now) if hour else 0):
                 now[i] = charged[k, hour - 1, i]
-            deliver(fleets[k], trips[k], now, hour, market, params.protect, now[:0], scratch, record)
-            settle(record, market, params, ledgers[k, hour])
+            deliver(fleets[k], trips[k], now, hour, market, terms.protect, now[:0], scratch, record)
+            settle(record, market, terms, ledgers[k, hour])

@@ -108,7 +108,7 @@ def open_days(
             for column in range(values.shape[1]):
                 markets[hour, column] = values[first + hour, column]
                 forecasts[hour, column] = forecast[state.day, hour, column]
-        _prepare(state, shadows[state.weekend].plugged, params.tariff_per_mwh, cost)
+        _prepare(state, shadows[state.weekend].plugged, params[0].tariff_per_mwh, cost)
 
 
 @hot_kernel
@@ -166,17 +166,17 @@ def _prepare(state: Any, plugged: Floats, tariff: float, cost: Floats) -> None:
 
 @hot_kernel
 def _summary(
-    fleet: Floats, trips: Floats, charged: Floats, hour: int, until: float, params: Any, scratch: Floats
+    fleet: Floats, trips: Floats, charged: Floats, hour: int, until: float, terms: Any, scratch: Floats
 ) -> tuple[float, float, float, float]:
     """The parts `_FLEET`, over the vehicles that have arrived by `until`."""
-    charging.limits(fleet, trips, charged, hour, params.protect, scratch)
+    charging.limits(fleet, trips, charged, hour, terms.protect, scratch)
     lo = hi = needed = 0.0
     for i in range(len(charged)):
         here = 1.0 if (fleet[v.ARRIVAL, i] <= until) & (fleet[v.LEAVES, i] > hour) else 0.0
         lo += here * scratch[charging.LO, i]
         hi += here * scratch[charging.HI, i]
         needed += here * max(fleet[v.NEED_KWH, i] - charged[i], 0.0)
-    full = params.max_kw * len(charged)
+    full = terms.max_kw * len(charged)
     return _as_action(lo / full), _as_action(hi / full), _as_action((hi - lo) / full), squash(needed / full)
 
 
@@ -192,7 +192,7 @@ def observe_forecasts(params: Any, states: Any, shadows: Any, shadow_trips: Floa
         put(
             row,
             _AT.shadow_fleet,
-            _summary(shadow.fleet, trips, state.shadow_kwh, hour, hour + 1.0, params, shadow.scratch),
+            _summary(shadow.fleet, trips, state.shadow_kwh, hour, hour + 1.0, params[0], shadow.scratch),
         )
         hourly = state.hourly[hour]
         for k in range(HOURLY_SIZE):
@@ -210,10 +210,10 @@ def observe_present(
     """The hour-ahead entries: the vehicles that are here now, and the last hour's forecast errors."""
     for m in range(len(states)):
         state, row, fleet = states[m], out[m], fleets[m]
-        hour, max_kw = state.clock, params.max_kw
+        hour, max_kw = state.clock, params[0].max_kw
         if hour == HOURS:
             continue
-        put(row, _AT.fleet, _summary(fleet, trips[m], charged[m], hour, float(hour), params, scratch))
+        put(row, _AT.fleet, _summary(fleet, trips[m], charged[m], hour, float(hour), params[0], scratch))
         for k, column in enumerate(_PRICES):
             error = state.markets[hour - 1, column] - state.forecasts[hour - 1, column] if hour else 0.0
             row[_AT.last_error + k] = squash(error / state.price_scale)

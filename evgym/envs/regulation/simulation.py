@@ -100,8 +100,8 @@ class Regulation(Simulation):
         return s.Known(
             hour=int(state["clock"]),
             settings=self.settings,
-            params=self.params.copy(),
-            traded=self.params["traded"].astype(bool),
+            terms=self.params.copy()[0],
+            traded=self.params["traded"][0].astype(bool),
             full_kw=self.full_kw,
             forecast=state["forecasts"].copy(),
             past=self.history.past(day),
@@ -137,7 +137,7 @@ class Regulation(Simulation):
             sample = self.source.expected.scenarios(1, _SAMPLE, int(state["weekend"]))
             scale = self.settings.vehicles / _SAMPLE
             played = dynamics.replay(
-                records[:, : s.BID_SIZE] / scale, sample, state["forecasts"][None], self.params
+                records[:, : s.BID_SIZE] / scale, sample, state["forecasts"][None], self.params[0]
             )
             pop_kw = scale * played.records[0, :, s.APPLIED_POP]
         bids_mw[s.POP] = np.maximum(pop_kw / 1000, bids_mw[s.UP] + bids_mw[s.SPIN])

@@ -72,8 +72,8 @@ class Known:
     """Of the episode, from 0."""
     settings: RegulationSettings
     """The environment's."""
-    params: Any
-    """What evgym's kernels take of the settings."""
+    terms: Any
+    """`tariff_per_mwh`, `penalty_ratio`, `unmet_per_mwh`, and `protect` for `protect_departures`, as a record."""
     traded: Bools
     """Whether regulation up, regulation down and spinning reserve have prices."""
     full_kw: float

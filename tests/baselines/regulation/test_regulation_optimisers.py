@@ -45,7 +45,7 @@ def test_without_capacity_the_oracle_charges_in_the_cheapest_hours():
 def test_the_oracle_equals_a_search_over_the_simulators_bids():
     prices = unit_market(energy_rt=[400, -300, 0] + [0] * 21, reg_down=[500, 200, 900] + [0] * 21)
     env = with_cars([(0, 3, 4, 8)], prices)
-    future, terms = env.unwrapped.simulation.future(0), env.unwrapped.simulation.params
+    future, terms = env.unwrapped.simulation.future(0), env.unwrapped.simulation.params[0]
     # Each hour: idle, charge, or sell the car's power in quarters, as up or as down.
     hourly = [(0, 0, 0, 0), (4, 0, 0, 0)] + [
         b for k in (1, 2, 3, 4) for b in ((k, k, 0, 0), (4, k, 0, 0), (0, 0, k, 0))
@@ -82,7 +82,10 @@ def test_each_scenario_replayed_with_its_recourse_earns_its_planned_profit(name,
         simulation.vehicles.fleet[:], simulation.vehicles.trips[:] = sample
         market[:, s.DEPLOYMENTS], market[:, ENERGY_RT] = given.deployed[k], given.energy_prices[path]
         market[:, s.CAPACITY_PRICES] = given.capacity_prices[path]
-        wishes, recourse = replay.wishes(draws[k].T, sample, simulation.params.protect), model.recourse()[k]
+        wishes, recourse = (
+            replay.wishes(draws[k].T, sample, simulation.params[0].protect),
+            model.recourse()[k],
+        )
         earned = sum(bid(env, *recourse[t], wishes=wishes[t])["profit"] for t in range(24))
         fine = 1.5 * (given.capacity_prices[path] * (offers - recourse[:, 1:])).sum() / 1000
         assert earned - fine == pytest.approx(profits[path, k], rel=1e-6)
@@ -99,7 +102,7 @@ def test_stochastic_offers_the_newsvendors_quantity():
     odds = np.array([0.2, 0.1, 0.3, 0.2, 0.2])
     model = Model(
         replace(base, fleets=fleets, deployed=base.deployed.repeat(5, 0), fleet_probability=odds),
-        known.params,
+        known.terms,
         known.traded,
     )
     plan = solve(cp.Problem(cp.Maximize(model.mean_profit()), model.constraints))
@@ -165,7 +168,7 @@ def test_the_robust_lp_equals_brute_force_over_the_corners(budgets):
     prices = unit_market(energy_rt=[90, 20, 60] + [0] * 21, reg_up=[700, 900, 800] + [0] * 21)
     simulation = with_cars([(0, 3, 10, 14), (0, 2, 10, 8)], prices).unwrapped.simulation
     known = simulation.known(0)
-    model = Model(scenarios.realised(known, simulation.future(0), 2), known.params, known.traded)
+    model = Model(scenarios.realised(known, simulation.future(0), 2), known.terms, known.traded)
     width = robust.Intervals(np.zeros((24, 3)), np.zeros((24, 3)))
     width.prices[:3, :2], width.deployed[:3, :2] = [[300, 50], [600, 400], [100, 700]], [[0.1, 0.2]] * 3
     kept, rows = robust.worst_case(model, width, *budgets)

@@ -34,7 +34,7 @@ def test_the_gradient_agrees_with_finite_differences_in_the_simulator(world):
     bids[:, s.POP] += bids[:, s.UP] + bids[:, s.SPIN]
     worth = np.broadcast_to(days.worth[0], (32, *days.worth.shape[1:])).copy()
     found = gradient(
-        days.play(bids, rows)[0], days.fleets(rows), days.markets[rows], worth, days.params.protect
+        days.play(bids, rows)[0], days.fleets(rows), days.markets[rows], worth, days.terms.protect
     )
     nudges = 0.05 * np.eye(96).reshape(96, 24, 4)
     measured = [(days.play(bids + d, rows)[1] - days.play(bids - d, rows)[1])[0].sum() / 0.1 for d in nudges]
