@@ -22,6 +22,8 @@ from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import PRICE, SIZE_KW
 from evgym.markets.quota import action_of
 
+_FITTED_VEHICLES = 100
+
 
 def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
     sizes_kw = terms.blocks[..., SIZE_KW].sum(axis=-1)
@@ -79,7 +81,12 @@ class Heuristic(Fitted):
 
     @classmethod
     def fit_settings(cls, settings: RetailSettings) -> dict[str, Any]:
-        return {"days": 1}
+        share = min(_FITTED_VEHICLES / settings.vehicles, 1)
+        contracts = [
+            c.model_copy(update={"sizes_mw": c.sizes_mw and tuple(share * mw for mw in c.sizes_mw)})
+            for c in settings.contracts
+        ]
+        return {"days": 1, "vehicles": round(share * settings.vehicles), "contracts": contracts}
 
     @classmethod
     def fit(cls, given: Mapping[str, Any], training: Simulation) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from retail_cases import hourly_profits, make, table_with
 
 from evgym.baselines import make_policy
 from evgym.baselines.retail.rules import Heuristic
+from evgym.envs.retail.settings import RetailSettings
 from evgym.markets.quota import step_of
 
 PLAIN = {name: values[0] for name, values in Heuristic.candidates.items()} | {"worth": 1.0}
@@ -50,3 +51,10 @@ def test_it_beats_the_rule_on_later_days(settings, monkeypatch):
     env = make(split="validation", **settings)
     heuristic, rule = (make_policy(name, env) for name in ("heuristic", "rule"))
     assert sum(profit(env, heuristic, seed) - profit(env, rule, seed) for seed in range(12)) > 0
+
+
+def test_a_large_market_is_fitted_as_a_small_one_with_contracts_to_scale():
+    large = RetailSettings.parse({"vehicles": 1000, "contracts": [BLOCKS]})
+    small = RetailSettings.parse(Heuristic.fit_settings(large))
+    assert small.vehicles == 100
+    assert small.contracts[0].sizes_mw == pytest.approx([0.001] * 3)
