@@ -49,7 +49,8 @@ class Heuristic(Fitted):
     candidates = {  # noqa: RUF012
         "lot_cost": (0.0, -0.1, 0.1, 1.0),  # Added to the cost of what the lot takes.
         "backing": (1.0, 0.0, 0.5, 2.0),  # The weight of the reserve that its optional charging backs.
-        "must_run": (0, 1, 2, 3),  # Generators that hold up the feeder while cars are parked.
+        "haste": (0.0, -1.0, -0.1, 0.1, 1.0),  # Added for each later hour, to spread the lot's charging.
+        "must_run": (0, 1, 2, 3),  # Generators that hold up the feeder while most cars come.
         "congestion": (0.05, 0.0, 0.1, 0.2, 0.5),  # Added to the cost of energy, at full load.
         "lot_weight": (1.0, 0.5, 2.0),  # Against the other followers, under uniform pricing.
         "sale_margin": (0.2, 0.0, 0.5, 1e3),  # What buying from the lot must gain.
@@ -96,14 +97,17 @@ def _prices(options: Any, known: Known) -> Floats:
     steps = (np.array(jumps) - clearance).clip(0, cap)
     running = steps[..., None] > unit_costs
     generators = (cost - steps) * (running @ unit_mw)
-    occupied = lot.tally[pooled.CARS, :, :, :HOURS].any(axis=(0, 1))
-    generators -= 1e9 * occupied * ~running[..., : options.must_run].all(axis=-1)
+    coming = lot.tally[pooled.ARRIVING, :, :, :HOURS].sum(axis=(0, 1))
+    busy = coming > coming.max() / 4
+    generators[busy & ~running[..., : options.must_run].all(axis=-1)] -= 1e9
     retailer = (steps - cost) * demand[m.FULL_MW] * (1 - demand[m.INTERRUPTIBLE] * (steps > interrupts))
     charging = _from_the_lot(known, steps, cost + options.lot_cost * cap, options.backing * reserve_margin)
+    charging *= coming / max(coming.sum(), 1e-9)
 
     # The lot is indifferent between hours, so a faint copy of the aggregator's own margins decides for it.
-    faint = clearance / 2 / max(np.ptp(cost), reserve_margin.max(), 1e-9)
-    tilt = faint * (cost - cost.max())
+    timing = cost + options.haste * cap * np.arange(HOURS)
+    faint = clearance / 2 / max(np.ptp(timing), reserve_margin.max(), 1e-9)
+    tilt = faint * (timing - timing.max())
     reserve = np.where(reserve_margin > 0, reserve_cost + faint * reserve_margin + clearance / 100, 0.0)
 
     def best(gains: Floats) -> Floats:
@@ -114,15 +118,14 @@ def _prices(options: Any, known: Known) -> Floats:
     else:
         # One price for the whole day, or the lot would do all of its charging at the lowest.
         price_in = steps[charging.sum(axis=1).argmax()].min() + tilt
-        price_out = (
-            (discharging + clearance) * (cost > discharging + options.sale_margin * cap) * (discharging < cap)
-        )
+        buys = (cost > discharging + options.sale_margin * cap) & (discharging < cap)
+        price_out = buys * (discharging + clearance)
         prices = [price_in, price_out, reserve, best(generators), best(retailer)]
     return np.column_stack(prices).clip(0, market.caps)
 
 
 def _from_the_lot(known: Known, steps: Floats, cost: Floats, reserve_margin: Floats) -> Floats:
-    """[step, hour], if cars charge as they come. What V2G cars take beyond their targets backs reserve."""
+    """[step, hour], if it did all of its charging in that hour. V2G cars' optional charge backs reserve."""
     tally, (g2v, v2g, _) = known.lot.tally.mean(axis=2), known.market.lot_thresholds()
     owed = max((tally[pooled.TARGET] - tally[pooled.CAME_WITH]).sum(), 0.0)
     optional = (tally[pooled.FULL] - tally[pooled.TARGET]).sum(axis=1)
@@ -130,5 +133,4 @@ def _from_the_lot(known: Known, steps: Floats, cost: Floats, reserve_margin: Flo
     backed = parked @ reserve_margin / max(parked.max(), 1e-9)
     charging = (steps - cost) * (owed + optional[FLEX1] * (steps < g2v))
     charging += (steps - cost + backed) * optional[FLEX2] * (steps < v2g)
-    coming = tally[pooled.ARRIVING, :, :HOURS].sum(axis=0)
-    return charging * coming / max(coming.sum(), 1e-9) / known.market.settings.efficiency
+    return charging / known.market.settings.efficiency
