@@ -44,7 +44,7 @@ def parse_baseline(task: Task, text: str) -> tuple[type[Baseline], Options]:
         raise InputError(f"Policy {name}: {error}") from None
 
 
-class Seat:
+class BoundBaseline:
     """A baseline at one member of a simulation, through all of its episodes."""
 
     def __init__(self, baseline: type[Baseline], options: Any, simulation: Simulation, member: int) -> None:
@@ -82,40 +82,40 @@ class Seat:
         return np.clip(self.player.act(self._known()), -1, 1).astype(np.float32)
 
 
-def seats_at(
+def bind_baseline(
     simulation: Simulation,
     baseline: type[Baseline],
     options: Options,
     parameters: Mapping[str, Any] | None = None,
-    seat: Callable[..., Seat] = Seat,
-) -> list[Seat]:
+    binding: Callable[..., BoundBaseline] = BoundBaseline,
+) -> list[BoundBaseline]:
     """One for each member. A fitted rule is fitted here, unless its `parameters` are given."""
     parameters = parameters or parameters_of(baseline, options, simulation)
     handed = options if parameters is None else SimpleNamespace(**parameters)
-    return [seat(baseline, handed, simulation, member) for member in range(simulation.size)]
+    return [binding(baseline, handed, simulation, member) for member in range(simulation.size)]
 
 
 class Policy:
     """A baseline bound to an environment. It reads what is known there, of which an observation is a digest."""
 
-    def __init__(self, seats: list[Seat]) -> None:
-        self._seats = seats
+    def __init__(self, bound: list[BoundBaseline]) -> None:
+        self._bound = bound
 
     @property
     def plan(self) -> Plan | None:
         """The current episode's latest plan (in a batch, the first member's); None for a rule."""
-        return self._seats[0].player.plan
+        return self._bound[0].player.plan
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Floats32, None]:
         batched = np.ndim(observation) == 2
-        if (rows := len(observation) if batched else 1) != len(self._seats):
+        if (rows := len(observation) if batched else 1) != len(self._bound):
             raise InputError(
-                f"This policy was made for {len(self._seats)} environments, but got {rows} observations. "
+                f"This policy was made for {len(self._bound)} environments, but got {rows} observations. "
                 "Call make_policy with the environment that it is to play."
             )
-        actions = np.stack([seat.act() for seat in self._seats])
+        actions = np.stack([each.act() for each in self._bound])
         return (actions if batched else actions[0]), None
 
 
@@ -124,7 +124,9 @@ def make_policy(name: str, env: Any, **options: Any) -> Policy:
     simulations = simulations_of(env)
     baseline = find_baseline(simulations[0].task, name)
     parsed = baseline.options_class.parse(options)
-    return Policy([seat for simulation in simulations for seat in seats_at(simulation, baseline, parsed)])
+    return Policy(
+        [each for simulation in simulations for each in bind_baseline(simulation, baseline, parsed)]
+    )
 
 
 def simulations_of(env: Any) -> list[Simulation]:

@@ -20,8 +20,8 @@ import evgym
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError, needs_extra, notice
-from evgym.evaluation.entrants import Entrant, enter, name_of
-from evgym.evaluation.runner import check_counts, default_episodes
+from evgym.evaluation.evaluate import check_counts, default_episodes
+from evgym.evaluation.policies import PolicySpec, name_of, policy_spec
 from evgym.files import cannot_write, partial_of, write_atomically
 from evgym.folders import hold_folder
 from evgym.parallel import spread
@@ -63,8 +63,8 @@ def export_dataset(
     seeds = range(seed, seed + (episodes or default_episodes(simulation)))
     if seeds.stop > 2**63:
         raise InputError(f"seed={seed} is too large for a data set. Keep the seeds below 2**63.")
-    entrant, name = enter(policy, simulation), name_of(policy)
-    if other := {key: v for key, v in entrant.scored_with.items() if getattr(simulation.settings, key) != v}:
+    spec, name = policy_spec(policy, simulation), name_of(policy)
+    if other := {key: v for key, v in spec.scored_with.items() if getattr(simulation.settings, key) != v}:
         wish = " ".join(f"--set {key}={value}" for key, value in other.items())
         notice(f"{name} may earn less here than in an evaluation, which plays it with {wish}.")
 
@@ -90,7 +90,7 @@ def export_dataset(
         size = min(math.ceil(len(seeds) / 10), _LARGEST_CHUNK)
         calls = ((seeds[k : k + size],) for k in range(0, len(seeds), size))
         with progress_bar("exporting", len(seeds), "episode", progress) as bar:
-            for chunk in spread(partial(_record, task.name, settings, entrant), calls, jobs=jobs):
+            for chunk in spread(partial(_record, task.name, settings, spec), calls, jobs=jobs):
                 with _writing(root / dataset_id):
                     _check_room(folder, [steps for steps, _ in chunk])
                     first = storage.total_episodes
@@ -105,16 +105,16 @@ def export_dataset(
 
 
 def _record(
-    task: str, settings: Mapping[str, Any], entrant: Entrant, seeds: Sequence[int]
+    task: str, settings: Mapping[str, Any], spec: PolicySpec, seeds: Sequence[int]
 ) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     env = SingleEnv(task, **settings)
-    return [_record_one(env, entrant, seed) for seed in seeds]
+    return [_record_one(env, spec, seed) for seed in seeds]
 
 
-def _record_one(env: SingleEnv, entrant: Entrant, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def _record_one(env: SingleEnv, spec: PolicySpec, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """An episode as the arguments of Minari's buffer, and as its metadata."""
     simulation = env.simulation
-    act, _ = entrant.seat(env)
+    act, _ = spec.bind(env)
     observation, start = env.reset(seed=seed)
     observations, actions, rewards = [observation.copy()], [], []
     # Minari gives infos a first row for the reset, as it does observations.

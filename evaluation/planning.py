@@ -7,9 +7,9 @@ from typing import Any
 import evgym
 from evgym.envs.simulation import build
 from evgym.errors import InputError, notice
-from evgym.evaluation.entrants import enter
-from evgym.evaluation.episodes import environment, play_one
-from evgym.evaluation.runner import check_counts
+from evgym.evaluation.evaluate import check_counts
+from evgym.evaluation.policies import policy_spec
+from evgym.evaluation.rollout import environment, play_one
 from evgym.registry import find_task
 from evgym.settings import plain
 from evgym.uncertainty.history import NEXT
@@ -25,18 +25,18 @@ def plan_day(
     task = find_task(env)
     settings = task.evaluated_with | task.with_split("all") | dict(settings)
     simulation = build(task.name, settings)
-    entrant = enter(policy, simulation)
+    spec = policy_spec(policy, simulation)
     if (history := simulation.history) is not None:
         day = day or NEXT
-        if entrant.kind == "oracle" and history.find(day) == history.days:
+        if spec.kind == "oracle" and history.find(day) == history.days:
             raise InputError("The oracle needs the day's real prices. Give a --day within the data.")
         if simulation.settings.prices is None:
             notice("These bids are for the synthetic world. Give --prices to plan on your own.")
     if simulation.reactive:
         notice("These bids answer the vehicles as they come, so they hold for one simulated fleet only.")
 
-    playing = environment(task.name, settings, entrant)
-    episode = play_one(playing, entrant, seed, day)
+    playing = environment(task.name, settings, spec)
+    episode = play_one(playing, spec, seed, day)
     columns = playing.simulation.schedule(0)
     rounded = [
         [round(c, 6) + 0.0 if isinstance(c, float) else c for c in plain(list(cells))]

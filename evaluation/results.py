@@ -13,9 +13,9 @@ import numpy as np
 
 import evgym
 from evgym.envs.simulation import Simulation
-from evgym.evaluation import summaries, tables
-from evgym.evaluation.entrants import Entrant
-from evgym.evaluation.episodes import Episode
+from evgym.evaluation.policies import PolicySpec
+from evgym.evaluation.reports import summaries, tables
+from evgym.evaluation.rollout import Episode
 from evgym.evaluation.scores import Scores, policies_of
 from evgym.files import write_atomically, write_json
 from evgym.folders import claim_folder
@@ -32,13 +32,13 @@ class Results:
         self,
         simulation: Simulation,
         settings: dict[str, Any],
-        entrants: dict[str, Entrant],
+        specs: dict[str, PolicySpec],
         played: dict[str, list[Episode]],
         shown: list[str],
         floor_lacks: dict[str, str],
     ) -> None:
         self._simulation, self._settings, self._floor_lacks = simulation, settings, floor_lacks
-        self._entrants, self._played, self._shown = entrants, played, shown
+        self._specs, self._played, self._shown = specs, played, shown
 
     def __getitem__(self, policy: str) -> dict[str, Any]:
         return policies_of(self._summary)[policy]
@@ -54,7 +54,7 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write results.json, summary.csv, episodes.csv and report.html. Returns the report's path."""
-        from evgym.evaluation.report import evaluation_report
+        from evgym.evaluation.reports.report import evaluation_report
 
         folder = claim_folder(folder, overwrite)
         write_json(folder / "results.json", self._summary)
@@ -67,7 +67,7 @@ class Results:
             for e in self._played[name]
         ]
         write_atomically(folder / "episodes.csv", tables.as_csv(rows))
-        firsts = {name: (entrant, self._played[name][0]) for name, entrant in self._entrants.items()}
+        firsts = {name: (spec, self._played[name][0]) for name, spec in self._specs.items()}
         write_atomically(folder / "report.html", evaluation_report(self._summary, self._settings, firsts))
         return folder / "report.html"
 
@@ -76,11 +76,11 @@ class Results:
         simulation, first = self._simulation, self._played[self._shown[0]]
         days = [e.day for e in first]
         policies: dict[str, dict[str, Any]] = {
-            name: {"kind": entrant.kind, "profits": [e.profit for e in self._played[name]]}
-            for name, entrant in self._entrants.items()
+            name: {"kind": spec.kind, "profits": [e.profit for e in self._played[name]]}
+            for name, spec in self._specs.items()
         }
         scores = Scores({"policies": policies, "days": days})
-        rule = scores.top(name for name in scores.of_kind("rule") if self._entrants[name].source == "rule")
+        rule = scores.top(name for name in scores.of_kind("rule") if self._specs[name].source == "rule")
         oracle = scores.top(scores.of_kind("oracle"))
         for name, policy in policies.items():
             policy |= {
@@ -90,7 +90,7 @@ class Results:
                 "score": (scores.share(name, rule, oracle) or {}).get("value"),
                 **_as_means(scores.figures(name, rule)),
                 **details(self._played[name]),
-                "parameters": plain(self._entrants[name].parameters),
+                "parameters": plain(self._specs[name].parameters),
             }
         return {
             "format": FORMAT,

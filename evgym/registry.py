@@ -20,7 +20,7 @@ class Task:
     simulation: Any
     """A subclass of `Simulation`."""
     paper: str | None = None
-    """Its module in `evaluation/papers`, if it follows a paper."""
+    """Its module in `evaluation/studies/papers`, if it follows a paper."""
     episodes: int = 100
     """How many episodes an evaluation plays by default."""
     evaluated_with: dict[str, Any] = field(default_factory=dict, hash=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from evgym.arrays import Floats32
 from evgym.baselines.base import REVISION, Baseline
-from evgym.baselines.policy import Seat, parse_baseline, seats_at
+from evgym.baselines.policy import BoundBaseline, bind_baseline, parse_baseline
 from evgym.envs.simulation import OBSERVATION_BOUND, Simulation
 
 RISK_INPUTS = 2
@@ -56,17 +56,17 @@ class Context:
     def __init__(self, needs: Needs, simulation: Simulation, remember: bool = False) -> None:
         """With `remember`, the baseline plans once for each seed, however often that is played."""
         self.needs, self.simulation = needs, simulation
-        self._seats: list[Seat] = []
+        self._bound: list[BoundBaseline] = []
         if needs.correct is not None:
             baseline, options = parse_baseline(simulation.task, needs.correct)
             options = options.model_copy(update=baseline.formerly.get(needs.revision))
-            seat: Any = partial(_Remembering, planned={}) if remember else Seat
-            self._seats = seats_at(simulation, baseline, options, seat=seat)
+            binding: Any = partial(_Remembering, planned={}) if remember else BoundBaseline
+            self._bound = bind_baseline(simulation, baseline, options, binding=binding)
 
     def inputs(self, observations: Floats32) -> Floats32:
         needs, parts = self.needs, [observations]
-        if self._seats:
-            self._base = np.stack([seat.act() for seat in self._seats])
+        if self._bound:
+            self._base = np.stack([baseline.act() for baseline in self._bound])
             parts.append(self._base)
         if needs.threshold is not None:
             risk = np.empty((len(observations), RISK_INPUTS), dtype=np.float32)
@@ -76,13 +76,13 @@ class Context:
 
     def actions(self, outputs: Floats32) -> Floats32:
         """For the step of the latest `inputs`."""
-        return np.clip(self._base + self.needs.reach * outputs, -1, 1) if self._seats else outputs
+        return np.clip(self._base + self.needs.reach * outputs, -1, 1) if self._bound else outputs
 
 
-class _Remembering(Seat):
-    def __init__(self, *seat: Any, planned: dict[int, Baseline]) -> None:
-        """`planned` holds each seed's player, and is shared by a batch's seats."""
-        super().__init__(*seat)
+class _Remembering(BoundBaseline):
+    def __init__(self, *arguments: Any, planned: dict[int, Baseline]) -> None:
+        """`planned` holds each seed's player, and is shared by a batch's members."""
+        super().__init__(*arguments)
         self._planned = planned
 
     def _new_player(self) -> Baseline:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from evgym.arrays import Floats32
-from evgym.baselines.policy import parse_baseline, seats_at
+from evgym.baselines.policy import bind_baseline, parse_baseline
 from evgym.progress import progress_bar
 from evgym.training import models
 from evgym.training.adapter import BatchEnv
@@ -21,7 +21,7 @@ _LEAST_NOISE = 0.05
 def demonstrate(env: BatchEnv, teacher: str, episodes: int, progress: bool) -> tuple[Floats32, Floats32]:
     """The network's inputs and the teacher's actions, as [episode, step, entry]."""
     simulation = env.simulation
-    seats = seats_at(simulation, *parse_baseline(simulation.task, teacher))
+    bound = bind_baseline(simulation, *parse_baseline(simulation.task, teacher))
     seen = np.empty((episodes, simulation.steps, len(env.mean)), dtype=np.float32)
     done = np.empty((episodes, simulation.steps, simulation.action_size), dtype=np.float32)
     actions = np.zeros((simulation.size, simulation.action_size))
@@ -30,10 +30,10 @@ def demonstrate(env: BatchEnv, teacher: str, episodes: int, progress: bool) -> t
             members = simulation.everyone[: episodes - first]
             env.reset()
             for member in members:
-                _ = seats[member].player  # Planning is most of the wait, so the bar follows it.
+                _ = bound[member].player  # Planning is most of the wait, so the bar follows it.
                 bar.update()
             for step in range(simulation.steps):
-                actions[members] = [seats[member].act() for member in members]
+                actions[members] = [bound[member].act() for member in members]
                 seen[first + members, step] = env.observe()[members]
                 done[first + members, step] = actions[members]
                 simulation.step(members, actions)

@@ -19,7 +19,7 @@ from evgym.registry import find_task
 from evgym.settings import FILE_SETTINGS, plain, with_full_paths
 from evgym.training import folder
 from evgym.training.agent import Agent, load_agent
-from evgym.training.parcel import Parcel
+from evgym.training.bundle import SettingsBundle
 from evgym.training.runs import train
 
 _Files = dict[str, bytes]
@@ -76,7 +76,7 @@ class _Run:
         # This also gives the notices, and fills the caches once for all workers.
         simulation = build(find_task(given["env"]).name, self.settings)
         self.finished = started and self._is_finished(simulation)
-        self.parcel = Parcel.pack(self.settings, simulation)
+        self.bundle = SettingsBundle.pack(self.settings, simulation)
         if not self.finished:
             remedy = "" if given["resume"] else ", go on with --resume"
             claim_folder(path, started or given["overwrite"], remedy)
@@ -125,7 +125,7 @@ def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Ite
                 stack.enter_context(hold_folder(run.path))  # A local worker holds its own.
                 names = (folder.RUN, folder.CHECKPOINT) if run.arguments["resume"] else ()
                 files = {name: path.read_bytes() for name in names if (path := run.path / name).is_file()}
-                away.append((index, run.arguments, run.parcel, files))
+                away.append((index, run.arguments, run.bundle, files))
             outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
         bar = stack.enter_context(progress_bar("training", len(runs), "run", progress, len(runs) - len(left)))
         for index, returned in outcomes:
@@ -140,11 +140,13 @@ def _train_here(index: int, arguments: dict[str, Any]) -> tuple[int, None]:
     return index, None
 
 
-def _train_away(index: int, arguments: dict[str, Any], parcel: Parcel, files: _Files) -> tuple[int, _Files]:
+def _train_away(
+    index: int, arguments: dict[str, Any], bundle: SettingsBundle, files: _Files
+) -> tuple[int, _Files]:
     with tempfile.TemporaryDirectory() as scratch:
         for name, content in files.items():
             write_atomically(Path(scratch, name), content)
-        request: dict[str, Any] = arguments | parcel.unpack() | {"out": scratch}
+        request: dict[str, Any] = arguments | bundle.unpack() | {"out": scratch}
         try:
             train(**request)
         except InputError as error:

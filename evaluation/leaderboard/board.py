@@ -8,7 +8,7 @@ from typing import Any
 from evgym.errors import notice
 from evgym.evaluation.leaderboard import figures, tables
 from evgym.evaluation.leaderboard.suite import load_suite
-from evgym.evaluation.tables import as_csv, as_markdown
+from evgym.evaluation.reports.tables import as_csv, as_markdown
 from evgym.files import check_format, read_json, write_atomically, write_json
 from evgym.folders import claim_folder
 
@@ -54,7 +54,7 @@ def gather(out: Path) -> dict[str, Any]:
 
 def publish(out: Path) -> dict[str, Any]:
     from evgym.evaluation.leaderboard.report import headline, report
-    from evgym.evaluation.page import png
+    from evgym.evaluation.reports.page import png
 
     board = gather(out)
     write_json(out / BOARD, board, indent=1)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evgym.evaluation.entrants import Entrant, missing_rules
+from evgym.evaluation.policies import PolicySpec, missing_rules
 from evgym.evaluation.scores import Scores
 from evgym.evaluation.statistics import iqm, stratified_iqm
 from evgym.registry import find_task
@@ -74,7 +74,7 @@ def with_floor(task: Mapping[str, Any]) -> dict[str, Any]:
         new = again["policies"][name]
         runs = [fresh | old for fresh, old in zip(new["runs"], kept["runs"], strict=True)]
         policies[name] = new | kept | {"runs": runs}
-    lacks = dict.fromkeys(missing_rules(find_task(task["env"]), [Entrant("rule", "rule")]), _EARLIER)
+    lacks = dict.fromkeys(missing_rules(find_task(task["env"]), [PolicySpec("rule", "rule")]), _EARLIER)
     return {**again, **task, "split_days": None, "floor_lacks": lacks, "policies": policies}
 
 

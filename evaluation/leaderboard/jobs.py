@@ -13,26 +13,26 @@ from typing import Any
 
 from evgym.envs.vector import VectorEnv
 from evgym.errors import InputError, SolverError
-from evgym.evaluation.entrants import Entrant
-from evgym.evaluation.episodes import Episode, environment, play_one
+from evgym.evaluation.policies import PolicySpec
+from evgym.evaluation.rollout import Episode, environment, play_one
 from evgym.registry import Task
 from evgym.training import Agent, folder, train
-from evgym.training.parcel import Parcel
+from evgym.training.bundle import SettingsBundle
 from evgym.uncertainty.split import FIRST_VALIDATION_SEED
 
 
 @dataclass(frozen=True)
 class Job:
     task: Task
-    parcel: Parcel
+    bundle: SettingsBundle
     seeds: list[int]
     """Of the episodes to play."""
-    entrant: Entrant | None
+    policy: PolicySpec | None
     """None for an agent that has yet to be trained."""
     training: dict[str, Any] = field(default_factory=dict)
     """An agent's arguments of `train`."""
     training_keys: tuple[str, ...] = ()
-    """Those of the parcel's settings that it is trained and validated with."""
+    """Those of the bundle's settings that it is trained and validated with."""
     validation_episodes: int = 0
 
 
@@ -51,17 +51,17 @@ class Outcome:
 def do(index: int, job: Job) -> Outcome:
     outcome = Outcome(index)
     try:
-        settings, entrant = job.parcel.unpack(), job.entrant
+        settings, policy = job.bundle.unpack(), job.policy
         own = {key: settings[key] for key in job.training_keys}
-        if entrant is None:
+        if policy is None:
             agent, outcome.files = _train(job.task, job.training | own)
-            entrant = Entrant("agent", agent)
+            policy = PolicySpec("agent", agent)
         if job.validation_episodes:
-            outcome.validation_profit = _validate(job.task, own, entrant.source, job.validation_episodes)
-        env = environment(job.task.name, settings, entrant)
+            outcome.validation_profit = _validate(job.task, own, policy.source, job.validation_episodes)
+        env = environment(job.task.name, settings, policy)
         for seed in job.seeds:
             # CPU time, since the other workers take their turns on the same cores.
-            outcome.episodes.append(play_one(env, entrant, seed, clock=time.process_time))
+            outcome.episodes.append(play_one(env, policy, seed, clock=time.process_time))
     except (InputError, SolverError) as error:
         outcome.error = str(error)
     except Exception:

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from evgym.envs import plotting
-from evgym.evaluation import gap_plots
 from evgym.evaluation.leaderboard import tables
-from evgym.evaluation.page import NARROW, WIDE, Picture, literal, new_figure, page
-from evgym.evaluation.standings import Standings
-from evgym.evaluation.tables import Estimate
+from evgym.evaluation.reports import gap_plots
+from evgym.evaluation.reports.page import NARROW, WIDE, Picture, literal, new_figure, page
+from evgym.evaluation.reports.standings import Standings
+from evgym.evaluation.reports.tables import Estimate
 
 _COLOURS = (plotting.UP, plotting.SPIN, plotting.OTHER, "#E69F00", "0.3")
 _MARKERS = "osD^v"

@@ -9,17 +9,17 @@ from typing import Any
 
 import evgym
 from evgym.errors import SolverError, notice
-from evgym.evaluation.entrants import UNFITTED, missing_rules
+from evgym.evaluation.evaluate import check_counts
 from evgym.evaluation.leaderboard import board, figures, jobs, tables, worlds
-from evgym.evaluation.leaderboard.entries import Entry, entries_for
-from evgym.evaluation.leaderboard.players import Player, players_of
+from evgym.evaluation.leaderboard.cached import CachedRun, cached_runs
+from evgym.evaluation.leaderboard.specs import TaskSpec, task_specs
 from evgym.evaluation.leaderboard.suite import Request, load_suite
-from evgym.evaluation.runner import check_counts
+from evgym.evaluation.policies import UNFITTED, missing_rules
 from evgym.folders import hold_folder
 from evgym.parallel import spread
 from evgym.progress import progress_bar
 from evgym.settings import plain
-from evgym.training.parcel import Parcel
+from evgym.training.bundle import SettingsBundle
 
 
 def run_suite(
@@ -35,22 +35,22 @@ def run_suite(
 
     `overwrite` throws away what is kept of the request's own tasks, and of no others.
     """
-    # Too few episodes get a message of their own, with the entries.
+    # Too few episodes get a message of their own, with the specs.
     check_counts(max(request.episodes or 1, 1), request.seed or 0, workers, backend)
     suite, world = load_suite(), worlds.wished_name(request)
-    entries = entries_for(suite, request)
+    specs = task_specs(suite, request)
     with hold_folder(out):
         board.claim(out, overwrite)
-        world = worlds.free_name(out, world, entries[0], chosen=request.world is not None)
-        contests = []
-        for entry in entries:
-            place = board.place_of(out, world, entry.task.name)
+        world = worlds.free_name(out, world, specs[0], chosen=request.world is not None)
+        task_runs = []
+        for spec in specs:
+            place = board.place_of(out, world, spec.task.name)
             if overwrite:
                 shutil.rmtree(place, ignore_errors=True)
-            heading = {"world": world, "real": request.real, "task": entry.task.name, "suite": suite.version}
-            contests.append(_Contest(entry, place, heading, players_of(entry, place)))
-        _work_through(contests, workers, backend, progress)
-        return board.publish(out), {c.entry.task.name: c.errors for c in contests if c.errors}
+            heading = {"world": world, "real": request.real, "task": spec.task.name, "suite": suite.version}
+            task_runs.append(TaskRun(spec, place, heading, cached_runs(spec, place)))
+        _work_through(task_runs, workers, backend, progress)
+        return board.publish(out), {c.spec.task.name: c.errors for c in task_runs if c.errors}
 
 
 class _WorkerDied(Exception):
@@ -58,13 +58,13 @@ class _WorkerDied(Exception):
 
 
 @dataclass
-class _Contest:
+class TaskRun:
     """One task in one world."""
 
-    entry: Entry
+    spec: TaskSpec
     place: Path
     heading: dict[str, Any]
-    players: list[Player]
+    runs: list[CachedRun]
     errors: list[str] = field(default_factory=list)
     finished: bool = False
 
@@ -76,73 +76,73 @@ class _Contest:
         return tables.verdict(scores)
 
     def _scores(self) -> dict[str, Any]:
-        entry, played = self.entry, {}
-        for name in (*entry.agents, *entry.baselines):
-            if name in entry.agents:
-                about = {"kind": "agent", **plain(entry.agents[name])}
+        spec, played = self.spec, {}
+        for name in (*spec.agents, *spec.baselines):
+            if name in spec.agents:
+                about = {"kind": "agent", **plain(spec.agents[name])}
             else:
-                baseline = entry.baselines[name]
+                baseline = spec.baselines[name]
                 about = {"kind": baseline.kind, "parameters": plain(baseline.parameters)}
-            played[name] = about | {"runs": [player.run() for player in self.players if player.name == name]}
-        history = entry.simulation.history
-        days = [self.players[0].episodes[seed].day for seed in entry.episode_seeds]
+            played[name] = about | {"runs": [run.record() for run in self.runs if run.name == name]}
+        history = spec.simulation.history
+        days = [self.runs[0].episodes[seed].day for seed in spec.episode_seeds]
         return {
-            "env": entry.task.id,
+            "env": spec.task.id,
             "version": evgym.__version__,
-            "departures": entry.departures,
-            "settings": plain(entry.settings),
-            "split": entry.split,
-            "data": entry.simulation.hashes,
-            "currency": entry.simulation.currency,
-            "training_seeds": entry.training_seeds,
-            "validation_episodes": entry.validation_episodes,
-            "seeds": entry.episode_seeds,
+            "departures": spec.departures,
+            "settings": plain(spec.settings),
+            "split": spec.split,
+            "data": spec.simulation.hashes,
+            "currency": spec.simulation.currency,
+            "training_seeds": spec.training_seeds,
+            "validation_episodes": spec.validation_episodes,
+            "seeds": spec.episode_seeds,
             "days": days,
             "split_days": None if history is None else history.days,
-            "floor_lacks": dict.fromkeys(missing_rules(entry.task, entry.baselines.values()), UNFITTED),
-            **figures.task_figures(played, days, entry.heavy, entry.references),
+            "floor_lacks": dict.fromkeys(missing_rules(spec.task, spec.baselines.values()), UNFITTED),
+            **figures.task_figures(played, days, spec.heavy, spec.references),
         }
 
 
-def _work_through(contests: list[_Contest], workers: int, backend: str, progress: bool) -> None:
+def _work_through(task_runs: list[TaskRun], workers: int, backend: str, progress: bool) -> None:
     try:
-        _work(contests, workers, backend, progress)
+        _work(task_runs, workers, backend, progress)
     except _WorkerDied:
         notice("A worker died, so the tasks go on one at a time.")
-        for contest in contests:
+        for task_run in task_runs:
             try:
-                _work([contest], workers, backend, progress)
+                _work([task_run], workers, backend, progress)
             except _WorkerDied as death:
-                contest.errors.append(str(death))
-                contest.finish()
+                task_run.errors.append(str(death))
+                task_run.finish()
 
 
-def _work(contests: list[_Contest], workers: int, backend: str, progress: bool) -> None:
+def _work(task_runs: list[TaskRun], workers: int, backend: str, progress: bool) -> None:
     """One queue for all tasks, so that no worker waits for a task's last job."""
-    queue: list[tuple[_Contest, Player, jobs.Job]] = []
-    for contest in (contest for contest in contests if not contest.finished):
-        contest.errors.clear()
-        parcel = Parcel.pack(contest.entry.settings, contest.entry.simulation)
-        own = [(contest, player, job) for player in contest.players for job in player.jobs(parcel)]
+    queue: list[tuple[TaskRun, CachedRun, jobs.Job]] = []
+    for task_run in (task_run for task_run in task_runs if not task_run.finished):
+        task_run.errors.clear()
+        bundle = SettingsBundle.pack(task_run.spec.settings, task_run.spec.simulation)
+        own = [(task_run, run, job) for run in task_run.runs for job in run.jobs(bundle)]
         queue += own
         if not own:
-            contest.finish()
+            task_run.finish()
     if not queue:
         return
-    left = Counter(contest.place for contest, _, _ in queue)
+    left = Counter(task_run.place for task_run, _, _ in queue)
     calls = [(index, job) for index, (_, _, job) in enumerate(queue)]
     with progress_bar("benchmarking", len(queue), "job", progress) as bar:
         try:
             for outcome in spread(jobs.do, calls, jobs=workers, backend=backend, ordered=False):
-                contest, player, _ = queue[outcome.index]
-                player.keep(outcome)
-                if outcome.error and (error := f"{player}: {outcome.error}") not in contest.errors:
-                    contest.errors.append(error)
-                left[contest.place] -= 1
-                bar.set_postfix_str(contest.entry.task.name, refresh=False)
+                task_run, run, _ = queue[outcome.index]
+                run.keep(outcome)
+                if outcome.error and (error := f"{run}: {outcome.error}") not in task_run.errors:
+                    task_run.errors.append(error)
+                left[task_run.place] -= 1
+                bar.set_postfix_str(task_run.spec.task.name, refresh=False)
                 bar.update()
-                if left[contest.place] == 0:
-                    verdict = contest.finish()
+                if left[task_run.place] == 0:
+                    verdict = task_run.finish()
                     if progress:
                         bar.write(verdict, file=sys.stderr)
         except SolverError as death:

@@ -7,9 +7,9 @@ from typing import Any
 
 from evgym.evaluation.leaderboard.figures import SHARE_TARGET, SPEED_TARGET
 from evgym.evaluation.leaderboard.suite import BUILT_IN
+from evgym.evaluation.reports.standings import NOT_SEPARABLE, Standings, columns, counted, listed
+from evgym.evaluation.reports.tables import Estimate, Table, number
 from evgym.evaluation.scores import Gap, policies_of
-from evgym.evaluation.standings import NOT_SEPARABLE, Standings, columns, counted, listed
-from evgym.evaluation.tables import Estimate, Table, number
 
 _Scores = Mapping[str, Any]
 _ESTIMATES = ("iqm", "gain_captured", "versus_best")

@@ -8,7 +8,7 @@ from typing import Any
 
 from evgym.errors import InputError, notice
 from evgym.evaluation.leaderboard import board
-from evgym.evaluation.leaderboard.entries import Entry
+from evgym.evaluation.leaderboard.specs import TaskSpec
 from evgym.evaluation.leaderboard.suite import BUILT_IN, Request
 from evgym.files import read_json
 from evgym.settings import plain
@@ -25,12 +25,12 @@ def wished_name(request: Request) -> str:
     return Path(str(prices[0] if isinstance(prices, list) and prices else prices)).resolve().stem
 
 
-def free_name(out: Path, name: str, entry: Entry, chosen: bool) -> str:
-    """`name`, unless that world holds other prices than `entry`'s and the user has not `chosen` it."""
+def free_name(out: Path, name: str, spec: TaskSpec, chosen: bool) -> str:
+    """`name`, unless that world holds other prices than `spec`'s and the user has not `chosen` it."""
 
     def is_taken(world: str) -> bool:
         filed = map(read_json, board.place_of(out, world, "").glob("*/scores.json"))
-        return not all(_has_prices_of(entry, scores) for scores in filed if "data" in scores)
+        return not all(_has_prices_of(spec, scores) for scores in filed if "data" in scores)
 
     if not is_taken(name):
         return name
@@ -46,11 +46,11 @@ def free_name(out: Path, name: str, entry: Entry, chosen: bool) -> str:
     return free
 
 
-def _has_prices_of(entry: Entry, scores: Mapping[str, Any]) -> bool:
+def _has_prices_of(spec: TaskSpec, scores: Mapping[str, Any]) -> bool:
     """Files count by their content, so they may move. One file may hold many locations and columns."""
-    if entry.settings.get("prices") is None or not scores["real"]:
-        return entry.settings.get("prices") is None and not scores["real"]
-    own, theirs = set(entry.simulation.settings.price_table().hashes.values()), set(scores["data"].values())
+    if spec.settings.get("prices") is None or not scores["real"]:
+        return spec.settings.get("prices") is None and not scores["real"]
+    own, theirs = set(spec.simulation.settings.price_table().hashes.values()), set(scores["data"].values())
     settings = scores["settings"]
     same = own <= theirs if settings.get("sessions") or settings.get("network") else own == theirs
-    return same and all(plain(entry.settings.get(key)) == settings.get(key) for key in ("node", "columns"))
+    return same and all(plain(spec.settings.get(key)) == settings.get(key) for key in ("node", "columns"))

@@ -82,8 +82,8 @@ def command(
         raise InputError("--world names a leaderboard's results. Use it with all, or with --seeds.")
 
     from evgym.baselines.policy import baselines_of
-    from evgym.evaluation.entrants import enter, enter_unasked
-    from evgym.evaluation.runner import evaluate, prepare
+    from evgym.evaluation.evaluate import evaluate, prepare
+    from evgym.evaluation.policies import policy_spec, unasked_specs
     from evgym.training import train
     from evgym.training.folder import read_run
 
@@ -95,9 +95,9 @@ def command(
 
     # Whatever can be refused is refused before the training.
     simulation, _ = prepare(env, settings, episodes, seed, jobs, backend)
-    rivals = {name: name for name in policies or enter_unasked(baselines_of(simulation.task), simulation)}
+    rivals = {name: name for name in policies or unasked_specs(baselines_of(simulation.task), simulation)}
     for name in rivals:
-        enter(name, simulation)
+        policy_spec(name, simulation)
     training: dict[str, Any] = {key: value for key, value in settings.items() if key != "split"}
     training |= o.learning(algo, hyper, imitate, correct, risk)
     training |= {"steps": steps, "seed": seed, "resume": resume, "overwrite": overwrite}
@@ -112,7 +112,7 @@ def command(
 def _leaderboard(request: Any, out: Path, json: bool, **how: Any) -> None:
     from evgym.evaluation.leaderboard import board, tables
     from evgym.evaluation.leaderboard.runner import run_suite
-    from evgym.evaluation.tables import as_text
+    from evgym.evaluation.reports.tables import as_text
 
     try:
         found, failed = run_suite(request, out, progress=True, **how)

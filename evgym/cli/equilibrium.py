@@ -57,8 +57,8 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Search for the aggregators' Nash equilibrium in PriceMaker, and report each one's gain from deviating."""
-    from evgym.evaluation.equilibrium import GameOptions, equilibrium
-    from evgym.evaluation.tables import as_text
+    from evgym.evaluation.reports.tables import as_text
+    from evgym.evaluation.studies.equilibrium import GameOptions, equilibrium
     from evgym.parallel import check_workers
 
     if algo is None and (steps is not None or hyper):

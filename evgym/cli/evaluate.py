@@ -35,8 +35,8 @@ def command(
 ) -> None:
     """Score policies on the same held-out episodes. With --out, write JSON, CSV and an HTML report."""
     from evgym.baselines.policy import baselines_of
-    from evgym.evaluation.entrants import enter_unasked
-    from evgym.evaluation.runner import evaluate, prepare
+    from evgym.evaluation.evaluate import evaluate, prepare
+    from evgym.evaluation.policies import unasked_specs
 
     o.check_settings(env, settings)
     counts: dict[str, Any] = {"episodes": episodes, "seed": seed, "jobs": jobs, "backend": backend}
@@ -45,13 +45,13 @@ def command(
             claim_folder(stack.enter_context(hold_folder(out)), overwrite)
         if not policies:
             simulation, _ = prepare(env, settings, **counts)
-            policies = list(enter_unasked(baselines_of(simulation.task), simulation))
+            policies = list(unasked_specs(baselines_of(simulation.task), simulation))
         results = evaluate(env, policies, score=score, progress=True, **counts, **settings)
         present(results, out, json)
 
 
 def present(results: Any, out: Path | None, json: bool) -> None:
-    from evgym.evaluation import summaries, tables
+    from evgym.evaluation.reports import summaries, tables
 
     with o.saved_first(None if out is None else lambda: results.save(out, overwrite=True)):
         if json:

@@ -132,7 +132,7 @@ def _paired(fit: _Fit) -> dict[str, dict[str, dict[str, float | None]]]:
 
 
 def _tables(fit: _Fit) -> list[str]:
-    from evgym.evaluation.tables import Table, as_text
+    from evgym.evaluation.reports.tables import Table, as_text
 
     paired, tables = _paired(fit), []
     for first in range(0, len(paired), _PAIRS_PER_TABLE):

@@ -37,8 +37,8 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Sweep an optimiser's attitude to risk, and plot mean profit against CVaR, planned and out of sample."""
-    from evgym.evaluation.frontier import frontier
-    from evgym.evaluation.tables import as_text
+    from evgym.evaluation.reports.tables import as_text
+    from evgym.evaluation.studies.frontier import frontier
 
     try:
         numbers = None if values is None else [float(text) for text in values.split(",")]

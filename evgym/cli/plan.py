@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Print a policy's bids for a day, as CSV in MW."""
     from evgym.evaluation.planning import plan_day
-    from evgym.evaluation.tables import as_csv
+    from evgym.evaluation.reports.tables import as_csv
 
     claim_file(out, overwrite)
     planned = plan_day(env, policy, settings, day, seed)

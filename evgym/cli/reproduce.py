@@ -21,9 +21,9 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Run a paper's case study, and set its figures beside ours."""
-    from evgym.evaluation.papers.study import Study, find_paper
-    from evgym.evaluation.runner import check_counts
-    from evgym.evaluation.tables import as_text
+    from evgym.evaluation.evaluate import check_counts
+    from evgym.evaluation.reports.tables import as_text
+    from evgym.evaluation.studies.papers.study import Study, find_paper
 
     module = find_paper(paper)
     check_counts(episodes, seed, jobs)

@@ -12,8 +12,8 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Measure speed and memory against their targets."""
-    from evgym.evaluation.speed.bench import Bench, run
-    from evgym.evaluation.tables import Table, as_text, number
+    from evgym.evaluation.reports.tables import Table, as_text, number
+    from evgym.evaluation.studies.speed.bench import Bench, run
     from evgym.settings import plain
 
     bench, measured = Bench(full), []

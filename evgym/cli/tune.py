@@ -28,7 +28,7 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Search for hyperparameters on validation days. Those given with --hyper stay fixed."""
-    from evgym.evaluation.tables import Table, as_text
+    from evgym.evaluation.reports.tables import Table, as_text
     from evgym.training.tuning import BEST, tune
 
     o.check_settings(env, settings)

@@ -1,5 +1,6 @@
 """Commands that meet a narrow encoding, a closed pipe, each other, a kill, a full disk, or an absurd size."""
 
+import importlib
 import io
 import json
 import os
@@ -17,14 +18,15 @@ import evgym.training
 from evgym import InputError
 from evgym.cli import main
 from evgym.envs.simulation import build
-from evgym.evaluation import runner
-from evgym.evaluation.papers import lotfi2024, study
+from evgym.evaluation.studies.papers import lotfi2024, study
 from evgym.files import write_atomically
 from evgym.training import load_agent, loop, train
 
 WORLD = "--set=generator.years=1 --set=vehicles=8"
 TINY = "--steps=48 --jobs=1 --hyper=num_envs=2 --hyper=validation_episodes=2 --hyper=hidden=[4]"
 EVALUATE = f"evaluate regulation {WORLD} --policy=rule --no-score --episodes=2 --jobs=1"
+# The package gives the function under this name.
+EVALUATING = importlib.import_module("evgym.evaluation.evaluate")
 TRAIN = f"train regulation {WORLD} {TINY}"
 REPORTS = {
     "evaluate": EVALUATE,
@@ -185,9 +187,13 @@ def test_another_machines_partial_file_is_given_a_day():
     ],
 )
 def test_an_absurd_size_is_refused_by_name_before_any_work(capsys, monkeypatch, command, name):
-    for work in ("evgym.training.loop.Trainer", "evgym.training.seeds._Run", "evgym.evaluation.runner.enter"):
+    for work in (
+        "evgym.training.loop.Trainer",
+        "evgym.training.seeds._Run",
+    ):
         monkeypatch.setattr(work, lambda *_: pytest.fail("The work has begun."))
     monkeypatch.setattr("evgym.evaluation.leaderboard.board.claim", lambda *_: pytest.fail("It has begun."))
+    monkeypatch.setattr(EVALUATING, "policy_spec", lambda *_: pytest.fail("It has begun."))
     assert refused(capsys, *command.split()).startswith(f"error: {name}")
     assert not os.listdir()
 
@@ -199,7 +205,7 @@ def test_a_batch_of_long_episodes_is_limited():
 
 @pytest.mark.parametrize("library", ["numpy", "torch"])
 def test_a_lack_of_memory_gets_one_message(capsys, monkeypatch, library):
-    monkeypatch.setattr(runner, "prepare", lambda *_: sys.modules[library].empty(2**56))
+    monkeypatch.setattr(EVALUATING, "prepare", lambda *_: sys.modules[library].empty(2**56))
     assert run(capsys, *EVALUATE.split(), code=1).err.startswith("error: There is not enough memory.")
 
 

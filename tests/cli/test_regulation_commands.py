@@ -7,7 +7,7 @@ from commands import refused, run
 from small_worlds import flat_prices
 
 from evgym.cli.options import gather
-from evgym.evaluation.speed import bench, regulation
+from evgym.evaluation.studies.speed import bench, regulation
 
 SMALL = ["--set", "generator.years=1", "--set", "vehicles=8"]
 

@@ -129,7 +129,7 @@ def test_the_evaluate_command_gives_the_same_figures_on_a_users_files(tmp_path, 
     policies = [word for name in ("deterministic", "0", "far_policy:act") for word in ("--policy", name)]
     command = ["evaluate", *FLAGS, *policies, "--prices", "prices.csv", "--episodes", 3, "--json"]
     here = json.loads(run(capsys, *command, "--jobs", 1).out)
-    monkeypatch.setattr("evgym.evaluation.episodes.play_one", None)  # Nothing is played in this process.
+    monkeypatch.setattr("evgym.evaluation.rollout.play_one", None)  # Nothing is played in this process.
     assert timeless(json.loads(run(capsys, *command, "--backend", "ray").out)) == timeless(here)
     assert len({figures["mean"] for figures in here["policies"].values()}) == 3
 
@@ -161,7 +161,7 @@ def test_an_evaluation_lends_its_spare_cores_to_progressive_hedging(monkeypatch)
         cluster, "spread", lambda f, calls, order: sent.extend(calls) or real(f, calls, order)
     )
     away = evaluate("price_maker", HEDGING, backend="ray", **request)
-    assert [entrant.options["backend"] for entrant, _ in sent] == ["ray"]
+    assert [spec.options["backend"] for spec, _ in sent] == ["ray"]
     assert timeless(away.to_dict()) == timeless(here.to_dict())
 
 

@@ -5,7 +5,7 @@ import pytest
 from commands import refused, run
 
 from evgym.evaluation import evaluate
-from evgym.evaluation.frontier import frontier
+from evgym.evaluation.studies.frontier import frontier
 
 SMALL = {"vehicles": 8, "generator": {"years": 1}}
 FLAGS = ["--set", "vehicles=8", "--set", "generator.years=1", "--set", "repricing=false", "--jobs", 1]
@@ -61,7 +61,7 @@ def test_a_larger_budget_on_regulation_plans_for_a_worse_case():
 
 
 def test_a_missing_baseline_is_refused_before_retail_is_built(monkeypatch, capsys):
-    monkeypatch.delattr("evgym.evaluation.frontier.prepare")
+    monkeypatch.delattr("evgym.evaluation.studies.frontier.prepare")
     assert "retail has no robust baseline" in refused(capsys, "frontier", "retail", "--sweep", "budget")
 
 

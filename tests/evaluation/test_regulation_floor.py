@@ -11,7 +11,7 @@ from small_worlds import flat_prices
 from evgym import InputError
 from evgym.baselines.regulation import BASELINES
 from evgym.evaluation import evaluate
-from evgym.evaluation.leaderboard.entries import entries_for
+from evgym.evaluation.leaderboard.specs import task_specs
 from evgym.evaluation.leaderboard.suite import Request, load_suite
 
 WORLD = {"vehicles": 8, "prices": flat_prices(energy_rt=[30] * 3 + [5] + [30] * 20), "episodes": 3}
@@ -67,7 +67,7 @@ def test_a_rule_that_cannot_be_fitted_fails_only_if_it_was_named(capsys, tmp_pat
 
 def test_the_suite_leaves_out_a_rule_that_cannot_be_fitted_unless_it_was_named():
     settings = {"vehicles": 8, "prices": flat_prices(days=16, energy_rt=30)}
-    (entry,) = entries_for(load_suite(), Request(["regulation"], settings))
-    assert [name for name, entrant in entry.baselines.items() if entrant.kind == "rule"] == ["rule"]
+    (spec,) = task_specs(load_suite(), Request(["regulation"], settings))
+    assert [name for name, policy in spec.baselines.items() if policy.kind == "rule"] == ["rule"]
     with pytest.raises(InputError, match="Too little training history"):
-        entries_for(load_suite(), Request(["regulation"], settings, baselines=["heuristic"]))
+        task_specs(load_suite(), Request(["regulation"], settings, baselines=["heuristic"]))

@@ -14,10 +14,10 @@ from small_worlds import flat_prices
 from evgym.baselines.policy import baselines_of
 from evgym.cli import main
 from evgym.errors import SolverError
-from evgym.evaluation import entrants, evaluate
-from evgym.evaluation.leaderboard import board, jobs, pins, players, runner, tables
+from evgym.evaluation import evaluate, policies
+from evgym.evaluation.leaderboard import board, cached, jobs, pins, runner, tables
 from evgym.evaluation.leaderboard.suite import load_suite
-from evgym.evaluation.tables import as_text
+from evgym.evaluation.reports.tables import as_text
 from evgym.registry import tasks
 
 WORLD = {"vehicles": 8, "generator": {"years": 1}}
@@ -50,8 +50,8 @@ def done(monkeypatch):
     seen, do = [], jobs.do
 
     def watched(index, job):
-        how = "play" if job.entrant else "train"
-        seen.append((f"{how} {job.training['seed']}" if job.training else job.entrant.source, job.seeds))
+        how = "play" if job.policy else "train"
+        seen.append((f"{how} {job.training['seed']}" if job.training else job.policy.source, job.seeds))
         return do(index, job)
 
     monkeypatch.setattr(jobs, "do", watched)
@@ -99,8 +99,8 @@ def test_profits_are_those_that_evaluate_gives_the_same_run_folder(finished):
 def test_the_same_profits_give_evaluates_figures(finished):
     task = scores(finished)
     ours = task["policies"]["ppo"]["runs"][0]
-    policies = {"ppo": finished / "built-in/regulation" / ours["folder"], OPTIMISER: OPTIMISER}
-    found = evaluate("regulation", policies, episodes=3, **WORLD)
+    named = {"ppo": finished / "built-in/regulation" / ours["folder"], OPTIMISER: OPTIMISER}
+    found = evaluate("regulation", named, episodes=3, **WORLD)
     for key in ("floor", "best_optimiser", "separable", "floor_lacks", "split_days"):
         assert task[key] == found.to_dict()[key]
     for key in ("skill", "skill_ci95", "win_rate"):
@@ -113,12 +113,12 @@ def test_the_same_profits_give_evaluates_figures(finished):
 
 
 def test_a_rule_that_is_fitted_otherwise_is_played_again(out, done, capsys, monkeypatch):
-    hour, fitted = scores(out)["references"]["timer"]["parameters"]["hour"], entrants.parameters_of
+    hour, fitted = scores(out)["references"]["timer"]["parameters"]["hour"], policies.parameters_of
 
     def otherwise(baseline, *rest):
         return {"hour": (hour + 1) % 24} if baseline.__name__ == "Timer" else fitted(baseline, *rest)
 
-    monkeypatch.setattr(entrants, "parameters_of", otherwise)
+    monkeypatch.setattr(policies, "parameters_of", otherwise)
     run(capsys, *COMMAND, "--out", out)
     assert done == [("timer", [0, 1, 2])]
 
@@ -199,7 +199,7 @@ def test_a_change_of_code_counts_but_not_one_of_comments(tmp_path, monkeypatch):
     texts = {"first": "x = 1", "worded": '"""Doc."""\nx = (1)  # Why.', "changed": "x = 2"}
     for name, text in texts.items():
         (tmp_path / f"{name}.py").write_text(text)
-    assert players._code("first") == players._code("worded") != players._code("changed")
+    assert cached._code("first") == cached._code("worded") != cached._code("changed")
 
 
 def test_damaged_files_are_made_again(finished, out, done, capsys):

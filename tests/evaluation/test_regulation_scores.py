@@ -10,7 +10,8 @@ from small_worlds import ENV, SMALL
 
 from evgym import InputError
 from evgym.baselines import make_policy
-from evgym.evaluation import evaluate, summaries
+from evgym.evaluation import evaluate
+from evgym.evaluation.reports import summaries
 
 WORLD = SMALL | {"vehicles": 8}
 POLICIES = ["rule", "deterministic:cohorts=5", "robust:cohorts=5,budget=1", "oracle"]

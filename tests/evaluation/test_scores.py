@@ -8,10 +8,10 @@ import pytest
 from evgym.evaluation import scores
 from evgym.evaluation.leaderboard import tables
 from evgym.evaluation.leaderboard.figures import task_figures
+from evgym.evaluation.reports.standings import Standings
+from evgym.evaluation.reports.tables import as_text
 from evgym.evaluation.scores import Scores
-from evgym.evaluation.standings import Standings
 from evgym.evaluation.statistics import Bootstrap
-from evgym.evaluation.tables import as_text
 
 KINDS = {"rule": "rule", "timer": "rule", "lp": "optimiser", "mpc": "optimiser", "oracle": "oracle"}
 SWING = 100 * np.random.default_rng(0).normal(size=40)

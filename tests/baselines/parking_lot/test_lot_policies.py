@@ -95,7 +95,7 @@ def test_with_nothing_left_to_learn_mpc_is_the_oracle():
 def test_a_plan_replayed_on_its_scenarios_earns_what_was_planned(name):
     env = parking_lot(wild_prices(1))
     env.reset(seed=0)
-    player = make_policy(name, env)._seats[0].player
+    player = make_policy(name, env)._bound[0].player
     terms = env.unwrapped.simulation.terms
     for cars, schedule, planned in zip(player.days, player.schedules, player.profits, strict=True):
         for market, expected in list(zip(player.markets, planned, strict=True))[:2]:

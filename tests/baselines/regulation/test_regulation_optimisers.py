@@ -21,7 +21,7 @@ from evgym.uncertainty.history import ENERGY_RT
 
 def planned(name, env, **options):
     """The baseline's instance for the current episode."""
-    return make_policy(name, env, **options)._seats[0].player
+    return make_policy(name, env, **options)._bound[0].player
 
 
 def test_two_cars_earn_30_pooled_but_27_5_apart():

@@ -15,7 +15,7 @@ QUICK = {"scenarios": 2, "cohorts": 4}
 
 def planned(name, env, **options):
     env.reset(seed=0)
-    player = make_policy(name, env, **QUICK | options)._seats[0].player
+    player = make_policy(name, env, **QUICK | options)._bound[0].player
     return player, refinement.sampled_days(env.unwrapped.simulation.known(0), player.model.scenarios, seed=0)
 
 

@@ -12,7 +12,7 @@ from evgym.baselines.retail import foresight, planning, scenarios
 from evgym.baselines.retail.planning import optimise
 from evgym.envs.retail.knowledge import Future, Terms
 from evgym.errors import SolverError
-from evgym.evaluation.papers.rashidizadeh2018 import case
+from evgym.evaluation.studies.papers.rashidizadeh2018 import case
 from evgym.uncertainty.tail import cvar
 
 EVENING = {"hours": [17, 22], "size_ratios": [0.1, 0.2], "price_ratios": [0.9, 0.7]}

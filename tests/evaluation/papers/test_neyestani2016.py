@@ -3,7 +3,7 @@ import json
 from commands import run
 
 from evgym.baselines.local_market import search
-from evgym.evaluation.papers.neyestani2016 import cases
+from evgym.evaluation.studies.papers.neyestani2016 import cases
 
 
 def test_the_reproduction_on_a_small_lot(tmp_path, capsys, monkeypatch):

@@ -7,8 +7,8 @@ from contract import case
 from evgym import InputError
 from evgym.envs.oligopoly.price_loop import Loop
 from evgym.envs.tariff.settings import TariffSettings
-from evgym.evaluation.papers.shafiekhah2015 import cases, findings, pictures, reproduce
-from evgym.evaluation.papers.study import Study
+from evgym.evaluation.studies.papers.shafiekhah2015 import cases, findings, pictures, reproduce
+from evgym.evaluation.studies.papers.study import Study
 
 
 def test_oligopoly_findings_follow_the_days():

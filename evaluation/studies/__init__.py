@@ -1,0 +1,1 @@
+"""Studies beyond a comparison of policies: frontiers, equilibria, the papers' cases, and speed."""
