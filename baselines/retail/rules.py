@@ -1,8 +1,9 @@
 """Retail's rules, which solve nothing."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +42,8 @@ class Rule(Baseline):
         return action(terms, [len(terms.charge) // 2, len(terms.discharge) // 2], 0.0)
 
 
-class _Offer(NamedTuple):
+@dataclass(frozen=True)
+class _Offer:
     """What the heuristic reads when the contracts are to be signed, with a row for each episode."""
 
     terms: Terms
@@ -115,7 +117,8 @@ class Heuristic(Fitted):
         return coordinate_search(worth, free, cls.fit_sweeps)
 
 
-class _Hour(NamedTuple):
+@dataclass(frozen=True)
+class _Hour:
     """What it reads before an hour."""
 
     of_day: int
