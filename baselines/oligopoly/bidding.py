@@ -63,7 +63,7 @@ class Bidder:
             objective, rows, solver=solving.solver, time_limit=solving.time_limit, one_way=False
         )
         amounts = self._deliverable(model.amounts() / self._weight, market) * self._weight / 1000
-        cost = np.broadcast_to(self._reserve_cost(market), (HOURS, 2))
+        cost = np.broadcast_to(reserve_cost(world, market), (HOURS, 2))
         limits = np.where(amounts[:, 0] > 0, -np.inf, np.inf)
         bids = Bids(amounts, np.column_stack([limits, cost]), self._events[:, :2] * (1 - self._events[:, 2:]))
         if demands:
@@ -90,12 +90,13 @@ class Bidder:
         spin = np.minimum(amounts_kw[:, 1], headroom)
         return np.column_stack([energy, spin, np.minimum(amounts_kw[:, 2], headroom - spin)])
 
-    def _reserve_cost(self, market: Floats) -> Floats:
-        """Per MW of each reserve: the owners' tariff, and the expected loss on calls that discharge."""
-        terms, round_trip = self.world.settings.terms(), self.world.settings.rules().efficiency ** 2
-        price, events = market[:, s.DAY_AHEAD].mean(), self.world.mean_events()[0]
-        cycle = terms.discharge_tariff_per_mwh + (price - terms.charge_tariff_per_mwh) / round_trip - price
-        return terms.reserve_tariff_per_mwh + events[:2] * (1 - events[2]) * max(cycle, 0.0)
+
+def reserve_cost(world: World, market: Floats) -> Floats:
+    """Per MW of each reserve: the owners' tariff, and the expected loss on calls that discharge."""
+    terms, round_trip = world.settings.terms(), world.settings.rules().efficiency ** 2
+    price, events = market[:, s.DAY_AHEAD].mean(), world.mean_events()[0]
+    cycle = terms.discharge_tariff_per_mwh + (price - terms.charge_tariff_per_mwh) / round_trip - price
+    return terms.reserve_tariff_per_mwh + events[:2] * (1 - events[2]) * max(cycle, 0.0)
 
 
 def _reserve_revenue(

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, PositiveInt
 
 from evgym.arrays import Floats
-from evgym.baselines.base import Baseline, ScenarioOptions, SolverOptions
+from evgym.baselines.base import Baseline, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.baselines.oligopoly.bidding import Bidder, Solving
 from evgym.baselines.oligopoly.equilibrium import Game, draw_cases, find_equilibrium, play
 from evgym.baselines.oligopoly.polish import polished
@@ -21,17 +21,18 @@ from evgym.envs.oligopoly.world import Conditions
 from evgym.fleet.vehicles import HOURS
 
 Rungs = Annotated[int, Field(ge=2, le=100)]
+Rounds = Annotated[int, Field(ge=1, le=1000)]
 
 
 class TakerOptions(ScenarioOptions):
-    scenarios: PositiveInt = 3
+    scenarios: ScenarioCount = 3
     """Cases of the rivals' costs, each with a fleet, calls and load errors."""
     cohorts: PositiveInt = 16
     """Groups of like vehicles."""
 
 
 class EquilibriumOptions(TakerOptions):
-    rounds: PositiveInt = 5
+    rounds: Rounds = 5
     """The most rounds of the price loop."""
     damping: Annotated[float, Field(gt=0, le=1)] = 0.7
     """How far expectations move towards the cleared prices in a round."""
@@ -44,11 +45,11 @@ class EquilibriumOptions(TakerOptions):
 class OracleOptions(SolverOptions):
     cohorts: PositiveInt = 30
     """Groups of like vehicles."""
-    rounds: PositiveInt = 4
+    rounds: Rounds = 4
     """Rounds of the price loop, each of which gives a plan."""
     rungs: Rungs = 20
     """Asking prices at which the demand for its reserve is probed."""
-    sweeps: NonNegativeInt = 1
+    sweeps: Annotated[int, Field(ge=0, le=1000)] = 1
     """Of the local search over reserve bids."""
     also_equilibrium: bool = True
     """Whether to try the bids of `equilibrium` too, so that it never earns less."""
@@ -63,6 +64,8 @@ class LoopPlan(Plan):
 
 class Trader(Baseline):
     bids: Bids
+    catch_up = 1.0
+    """The share of what the batteries lack that is bought in an hour."""
 
     def act(self, known: Known) -> Floats:
         return self._action(self.bids, known)
@@ -83,7 +86,7 @@ class Trader(Baseline):
     def power_kw(self, bids: Bids, known: Known) -> float:
         assert known.won_mw is not None
         behind = behind_kwh(known.records, known.markets, bids, known.world.settings.rules())
-        return float(1000 * known.won_mw[known.step - HOURS, 0] - behind)
+        return float(1000 * known.won_mw[known.step - HOURS, 0] - self.catch_up * behind)
 
 
 class Rule(Trader):
