@@ -28,11 +28,13 @@ class TwoStageOptions(ForecastOptions):
     """Past days' prices, each with a fleet and calls. Each meets the real-time spreads of up to 28 days."""
     cohorts: PositiveInt = 12
     """Groups of like vehicles in each fleet."""
+    two_stage: bool = False
+    """Offer the two-stage program's own answer, whose recourse sees the whole day, without refining it."""
 
 
 class StochasticOptions(TwoStageOptions):
     values: bool = False
-    """Whether to work out `plan.vss` and `plan.evpi`, which doubles the time."""
+    """Whether to work out the two-stage program's `plan.vss` and `plan.evpi`, which doubles the time."""
 
 
 class CvarOptions(TwoStageOptions, RiskOptions):

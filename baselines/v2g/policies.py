@@ -11,15 +11,18 @@ from evgym.arrays import Floats
 from evgym.baselines import risk
 from evgym.baselines.base import Baseline
 from evgym.baselines.expressions import value
-from evgym.baselines.plan import Plan
+from evgym.baselines.plan import Plan, Status
 from evgym.baselines.v2g import fleets, replay, robust, scenarios
 from evgym.baselines.v2g import options as o
 from evgym.baselines.v2g.delivery import Delivery
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.offering import sides_and_limits
+from evgym.baselines.v2g.refinement import Search
+from evgym.baselines.v2g.rehearsal import Days
+from evgym.baselines.v2g.steering import SteeredDelivery
 from evgym.envs.v2g import actions
 from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Known
+from evgym.envs.v2g.knowledge import Known, Present
 from evgym.fleet.bidirectional import on_arrival
 from evgym.fleet.future import Future
 from evgym.fleet.vehicles import HOURS, Vehicles
@@ -75,7 +78,7 @@ class Deterministic(Trader):
     """Offers as if the forecast were the truth, and plans delivery once the day-ahead prices are out."""
 
     options_class = o.ForecastOptions
-    _delivery: Delivery | None = None
+    _delivery: Delivery | SteeredDelivery | None = None
 
     def begin(self, known: Known) -> None:
         began, known = time.perf_counter(), replace(known, present=None)
@@ -107,8 +110,13 @@ class Deterministic(Trader):
         if self._delivery is None:
             cases, sample = scenarios.expected(known, self._expected_cohorts, self.options.seed)
             model, _ = self._solved(known, cases, Offering.fixed(present.sold[present.hour :]))
-            self._delivery = Delivery(known, model, sample)
+            self._delivery = self.delivery(known, present, model, sample)
         return self._delivery.power(present), self._delivery.kept(present)
+
+    def delivery(
+        self, known: Known, present: Present, solved: Model, sample: Vehicles
+    ) -> Delivery | SteeredDelivery:
+        return Delivery(known, solved, sample)
 
     @property
     def _expected_cohorts(self) -> int:
@@ -124,9 +132,10 @@ class Deterministic(Trader):
 
 
 class Stochastic(Deterministic):
-    """Offers for the best mean profit over prices, fleets and calls, and delivers as `deterministic` does."""
+    """Offers for the best mean profit over prices, fleets and calls, and refines its offers in the simulator."""
 
     options_class: ClassVar[type[o.TwoStageOptions]] = o.StochasticOptions
+    formerly = {1: {"two_stage": True}}  # noqa: RUF012
 
     def scenarios(self, known: Known) -> tuple[Scenarios, Vehicles]:
         return scenarios.sampled(known, self.options.scenarios, self.options.cohorts, self.options.seed)
@@ -134,14 +143,33 @@ class Stochastic(Deterministic):
     def begin(self, known: Known) -> None:
         super().begin(known)
         assert self.plan is not None
+        cases, mean = self.model.scenarios, self.plan.objective
+        if not self.options.two_stage:
+            self.plan = self._refined(replace(known, present=None), self.plan)
         if getattr(self.options, "values", False):
-            cases, mean = self.model.scenarios, self.plan.objective
             amounts = self._solved(known, self.expected[0], self.offering)[0].amounts()
             _, on_forecast = self._solved(known, cases, Offering.fixed(amounts, self.offering.limits))
             anything = Offering.anything(HOURS, known.full_kw, known.traded)
             knowing = [self._solved(known, cases.only(k), anything)[1] for k in range(len(cases.fleets))]
             evpi = float(cases.probability @ [plan.objective for plan in knowing]) - mean
             self.plan = ValuedPlan(**asdict(self.plan), vss=mean - on_forecast.objective, evpi=evpi)
+
+    def _refined(self, known: Known, solved: Plan) -> Plan:
+        began, options = time.perf_counter(), self.options
+        attitude = getattr(options, "alpha", 0.95), getattr(options, "beta", 0.0)
+        self._search = search = Search(self.offers, Days.sampled(known, options.seed), *attitude)
+        self.offers, outcome = search.offers, search.outcome
+        status: Status = "time_limit" if solved.status == "time_limit" else "feasible"
+        seconds = solved.seconds + time.perf_counter() - began
+        return Plan(status, search.worth(outcome), None, seconds, outcome.mean, outcome.cvar, outcome.mean)
+
+    def delivery(
+        self, known: Known, present: Present, solved: Model, sample: Vehicles
+    ) -> Delivery | SteeredDelivery:
+        if self.options.two_stage:
+            return Delivery(known, solved, sample)
+        planned_kw = np.append(present.sold[: present.hour, 0], solved.deliveries()[0, :, 0])
+        return SteeredDelivery(known, self._search.orders(present.prices, present.sold, planned_kw))
 
 
 class Cvar(Stochastic):
@@ -172,6 +200,8 @@ class Mpc(Stochastic):
     def deliver(self, known: Known) -> tuple[float, Floats | None]:
         self._delivery = None
         return super().deliver(known)
+
+    delivery = Deterministic.delivery
 
 
 class Oracle(Trader):

@@ -40,7 +40,7 @@ def spread_scale(price: float) -> float:
 
 
 @hot_kernel
-def _seen(
+def seen(
     fleet: Floats, trips: Floats, gained: Floats, hour: int, until: float, rules: b.Rules, scratch: Floats
 ) -> tuple[float, float, float, float]:
     """As `limits`, of vehicles that have arrived by `until`; and their need."""
@@ -114,7 +114,7 @@ def observe(
         else:
             fleet, away, so_far = model_fleets[weekend[m]], model_trips[weekend[m]], model_gained[m]
             until, work = hour + 1.0, model_scratch
-        lo, rest, hi, needed = _seen(fleet, away, so_far, hour, until, rules, work)
+        lo, rest, hi, needed = seen(fleet, away, so_far, hour, until, rules, work)
         full_kw = max_kw * len(so_far)
         row[_FLEET], row[_FLEET + 1] = (rest - lo) / full_kw, squash(needed / full_kw)
 

@@ -14,7 +14,7 @@ from evgym.envs.v2g import actions
 from evgym.envs.v2g import settlement as s
 from evgym.fleet.vehicles import Vehicles
 
-SMALL = {"scenarios": 4, "cohorts": 3}
+SMALL = {"scenarios": 4, "cohorts": 3, "two_stage": True}
 
 
 def test_arbitrage_by_hand():
@@ -152,7 +152,7 @@ def test_the_values_of_the_stochastic_solution_and_of_information():
     assert several.vss > 0
     assert several.evpi > 0
     # With one scenario, only the fixed sides and limits stand between the plan and knowing it.
-    one = make_policy("stochastic", env, values=True, scenarios=1, cohorts=3).plan
+    one = make_policy("stochastic", env, values=True, scenarios=1, cohorts=3, two_stage=True).plan
     assert -1e-7 <= one.evpi < several.evpi
 
 
