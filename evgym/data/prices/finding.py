@@ -44,11 +44,19 @@ class Finder:
     @cached_property
     def cells(self) -> list[str]:
         """The distinct labels."""
-        return [""] if self.labels is None else self.sheet.columns[self.labels].unique().to_pylist()
+        return [""] if self.labels is None else self.sheet.unique(self.labels).to_pylist()
 
     @cached_property
     def noted(self) -> frozenset[str]:
         return noted_tags(self.sheet, self.format.subject)
+
+    @cached_property
+    def _noted_unit(self) -> Header:
+        return noted_unit(self.sheet)
+
+    @cached_property
+    def _unit_column(self) -> int | None:
+        return self.sheet.find(names.UNIT)
 
     def named(self, hints: Hints, mapped: dict[str, int], free: list[int]) -> list[Quote]:
         """The series that the user has named, by their header or by their rows' label."""
@@ -176,14 +184,14 @@ class Finder:
             said -= DIRECTIONS if own & DIRECTIONS else set()
             own |= said if header.matches(names.BARE) else said - {"price", "clearing"}
         if not header.measure:
-            units = [self._unit_beside(label), parse_header(label), noted_unit(self.sheet)]
+            units = [self._unit_beside(label), parse_header(label), self._noted_unit]
             if own & VOLUME_TAGS and "price" not in own and not header.matches(names.BARE):
                 units = [unit for unit in units if not unit.money]
             header = replace(next((unit for unit in units if unit.measure), header), key=header.key)
         return meaning(own, self.noted, header)
 
     def _unit_beside(self, label: str) -> Header:
-        sheet, column = self.sheet, self.sheet.find(names.UNIT)
+        sheet, column = self.sheet, self._unit_column
         if column is None or not len(sheet):
             return parse_header("")
         row = 0 if self.labels is None else sheet.columns[self.labels].index(label).as_py()

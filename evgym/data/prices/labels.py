@@ -35,7 +35,7 @@ def _texts(sheet: Sheet) -> list[int]:
 def without_forecasts(sheet: Sheet) -> Sheet:
     flags = sheet.find_all(_FORECAST.pattern + "(flag)?")
     for column in {*_texts(sheet), *flags}:
-        cells = pc.unique(sheet.columns[column])
+        cells = sheet.unique(column)
         if len(cells) > _MOST_LABELS:
             continue
         keys = {cell: squash(cell) for cell in cells.to_pylist()}
@@ -59,7 +59,7 @@ def without_forecasts(sheet: Sheet) -> Sheet:
 
 def names_products(sheet: Sheet, column: int) -> bool:
     """Whether most of a column's cells name a market or a direction, whatever its header."""
-    cells = pc.unique(sheet.columns[column][:10_000])[:_MOST_LABELS].to_pylist()
+    cells = sheet.unique(column)[:_MOST_LABELS].to_pylist()
     said = [wording(cell) for cell in cells if cell]
     kinds = {*SERVICES, *DIRECTIONS, "imbalance", "intraday", "day ahead", "real time"}
     telling = [one.tags for one in said if one.tags & kinds and not one.rest]
@@ -75,7 +75,7 @@ def with_labels(sheet: Sheet, free: list[int]) -> tuple[Sheet, int | None]:
         for column in _texts(sheet)
         if column in free and (sheet.headers[column].matches(names.LABEL) or names_products(sheet, column))
     ]
-    cells = {column: pc.unique(sheet.columns[column]) for column in columns}
+    cells = {column: sheet.unique(column) for column in columns}
     telling = [
         sheet.columns[column]
         for column, distinct in cells.items()

@@ -17,6 +17,7 @@ _NEXT_MIDNIGHT = re.compile(r"(?i)0?0:00(:00)?$|24:00|12:00(:00)? ?am|1 day|.*\b
 _NUMBERED_HOUR = re.compile(
     r"(?i)(he|hb|h|hr|hour(?: ending| beginning)?|stunde|hora|ora|)[ _]?(\d\d?)[ab]?(?:\.0)?"
 )
+_MOST_COLUMNS = 320  # A day of five-minute intervals, and their labels.
 _STAMPS = {"he": "hour ending", "hourending": "hour ending", "hb": "start", "hourbeginning": "start"}
 
 
@@ -55,7 +56,7 @@ def signal_sheet(grid: Grid) -> Sheet | None:
 
 def hours_sheet(grid: Grid) -> Sheet | None:
     """A table with a column for each hour of the day, as "HE 1" to "HE 24", or None."""
-    if len(grid.columns) < 24:
+    if not 24 <= len(grid.columns) <= _MOST_COLUMNS:
         return None
     head = grid.rows(HEAD_ROWS)
     top, hours = next(((index, hours) for index, row in enumerate(head) if (hours := _hours(row))), (0, {}))

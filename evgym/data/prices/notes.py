@@ -10,7 +10,8 @@ from evgym.data.reader.sheet import Sheet
 
 # In a sentence, these words mean other things.
 _IDLE = re.compile(
-    r"(?i)balancing (authority|area|zone|group)|rights reserved|regulation \(?e[uc]\b|\b(reg|sync|str|stor|cap|supp|(?-i:[Ss]rl))\b"
+    r"(?i)balancing (authority|area|zone|group)|rights reserved|regulation \(?e[uc]\b"
+    r"|\b(reg|sync|str|stor|cap|supp|(?-i:[Ss]rl))\b"
     r"|(capacity|availability|procurement)(?! ?(price|market|auction|result))"
 )
 _STAMPS = re.compile(

@@ -57,7 +57,10 @@ _WORDS = {
     r"|calculated|auflosungen|resolutions|of|the|for|per|in|h|hr|isp"
     r"|symmetric\w*|negpos|upp?|down|dn|ned|pos|neg|upwards?|downwards?",
 }
-_PATTERNS = {tag: re.compile(rf"\b(?:{pattern})\b") for tag, pattern in _WORDS.items()}
+_TAGS = {f"tag{number}": tag for number, tag in enumerate(_WORDS)}
+_KNOWN = re.compile(
+    r"\b(?:" + "|".join(f"(?P<{group}>{_WORDS[tag]})" for group, tag in _TAGS.items()) + r")\b"
+)
 _DIRECTIONS = {
     "up": re.compile(
         r"\b(upp?|opp?|upwards?|pos|positi[ve]+[rs]?|raise\w*|subir|hausse|salire|incremental|regup|d[cmr]l|negpos"
@@ -94,10 +97,15 @@ def wording(text: str) -> Wording:
     tags = {way for way, pattern in _DIRECTIONS.items() if pattern.search(rest) or _SIGNS[way].search(text)}
     if re.search(r"\b(gen\w+|n?sr|rmc?)m?cp\b", rest):
         tags.add("price")
-    for tag, pattern in _PATTERNS.items():
-        rest, count = pattern.subn("", rest)
-        tags.update([tag] if count and tag else [])
-    return Wording(frozenset(tags), " ".join(word for word in rest.split() if parse_header(word).key))
+
+    def take_out(known: re.Match[str]) -> str:
+        tags.add(_TAGS[str(known.lastgroup)])
+        return ""
+
+    others = [
+        word for word in _KNOWN.sub(take_out, rest).split() if not word.isalpha() or parse_header(word).key
+    ]
+    return Wording(frozenset(tags - {""}), " ".join(others))
 
 
 def tags_of(texts: Iterable[str]) -> frozenset[str]:

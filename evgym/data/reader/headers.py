@@ -57,12 +57,18 @@ class Header:
         """The measure in kWh or kW."""
         return _IN_KILO.get(self.measure)
 
+    @functools.cached_property
+    def name(self) -> str:
+        """What patterns are held against. A header that is nothing but a measure, such as MW, goes by that."""
+        return self.key[:60] or self.measure
+
     def matches(self, pattern: str) -> bool:
-        """A header that is nothing but a measure, such as MW, goes by that."""
-        return bool(pattern) and re.fullmatch(pattern, self.key[:60] or self.measure) is not None
+        return bool(pattern) and re.fullmatch(pattern, self.name) is not None
 
 
 def _plain(text: str) -> str:
+    if text.isascii():
+        return text.lower().translate(_SYMBOLS)
     letters = unicodedata.normalize("NFKD", text.casefold().translate(_SYMBOLS))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import TYPE_CHECKING
 
@@ -41,6 +41,7 @@ class Sheet:
     zone: tzinfo | None = None
     """The zone of a typed time column."""
     row_word: str = "line"
+    _unique: dict[int, pa.Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -55,7 +56,8 @@ class Sheet:
         return re.findall(r" \[([^\[\]]+)\]$", self.name)
 
     def find_all(self, pattern: str) -> list[int]:
-        return [index for index, header in enumerate(self.headers) if header.matches(pattern)]
+        fits = re.compile(pattern).fullmatch
+        return [index for index, header in enumerate(self.headers) if fits(header.name)] if pattern else []
 
     def find(self, *patterns: str) -> int | None:
         """The first column whose key fits, trying the patterns in turn."""
@@ -78,8 +80,13 @@ class Sheet:
         cells = self.sample(column)[:30]
         return 2 * sum(bool(test(cell)) for cell in cells) >= max(len(cells), 1)
 
+    def unique(self, column: int) -> pa.Array:
+        if column not in self._unique:
+            self._unique[column] = pc.unique(self.columns[column])
+        return self._unique[column]
+
     def distinct(self, column: int) -> list[str]:
-        return [cell for cell in pc.unique(self.columns[column]).to_pylist() if cell]
+        return [cell for cell in self.unique(column).to_pylist() if cell]
 
     def rows_with(self, column: int, cells: list[str]) -> Bools:
         return flags(pc.is_in(self.columns[column], pa.array(cells, pa.string())))

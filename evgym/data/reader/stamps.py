@@ -118,7 +118,8 @@ class _Parser:
             year, day = number("year"), number("day")
             if "name" not in parts and self.day_before_month:
                 month, day = day, month
-            self.late_months.update(month[month > 12].tolist())
+            if month.max() > 12:
+                self.late_months.update(month[month > 12].tolist())
             if len(parts["year"]) == 2:
                 year += 2000
             elif year.min() < 100:
