@@ -8,12 +8,11 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 from evgym import builtin, forks, registry
 from evgym.errors import InputError, SolverError
+from evgym.registry import Task, register
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "SolverError", "parallel_env"]
+__all__ = ["InputError", "SolverError", "Task", "parallel_env", "register"]
 
-for _task in builtin.TASKS:
-    registry.register(_task)
 forks.register()
 
 
@@ -22,3 +21,7 @@ def parallel_env(aggregators: int = 3, **settings: Any) -> Any:
     from evgym.envs.price_maker.game import AggregatorGame
 
     return AggregatorGame(aggregators, **settings)
+
+
+# Last, since other packages' tasks import this one.
+registry.register_installed(builtin.TASKS)

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar, get_args
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from evgym import cluster
+from evgym import cluster, registry
 from evgym.errors import InputError, SolverError, notice, unknown
 from evgym.limits import MAX_JOBS, check_count
 
@@ -52,11 +52,18 @@ def spread(
     Bind what all calls share with `functools.partial`, and it travels once.
     """
     check_workers(jobs, backend)
+    if backend == "local" and joblib.effective_n_jobs(jobs) == 1:
+        return (function(*call) for call in calls)
+    if own := registry.own_tasks():
+        function = partial(_with_tasks, own, function)
     if backend == "ray":
         return _told(cluster.spread(partial(_work, function), calls, ordered))
-    if joblib.effective_n_jobs(jobs) == 1:
-        return (function(*call) for call in calls)
     return _told(_on_cores(partial(_work_here, function, os.getcwd(), os.getpid()), calls, jobs, ordered))
+
+
+def _with_tasks(packed: list[bytes], function: Callable[..., _Result], *call: Any) -> _Result:
+    registry.adopt(packed)
+    return function(*call)
 
 
 def _on_cores(

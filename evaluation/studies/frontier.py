@@ -14,7 +14,7 @@ from evgym.evaluation.policies import policy_spec
 from evgym.evaluation.reports.page import Picture, describe, new_figure, page
 from evgym.evaluation.reports.tables import Table, as_csv, number
 from evgym.files import write_atomically, write_json
-from evgym.registry import Task, find_task, tasks
+from evgym.registry import Task, find_task, usable_tasks
 from evgym.training.seeds import train_many
 from evgym.uncertainty.tail import cvar
 
@@ -214,7 +214,7 @@ def _choose(task: Task, sweep: str | None, policy: str | None) -> tuple[str, str
     if name and sweep not in sweepable[name]:
         raise InputError(f"{sweep} is an option of {usual}, not of {name}. Change --sweep or --policy.")
     if owner not in sweepable:
-        others = ", ".join(other.name for other in tasks().values() if owner in baselines_of(other))
+        others = ", ".join(other.name for other in usable_tasks("baselines") if owner in baselines_of(other))
         raise InputError(
             f"{task.name} has no {owner} baseline, so {sweep} cannot be swept. These have one: {others}."
         )

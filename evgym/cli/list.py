@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from evgym.cli.options import Json, print_json
-from evgym.registry import Task, find_task, tasks
+from evgym.registry import Task, find_task, usable_tasks
 from evgym.settings import Settings, plain
 
 
@@ -13,7 +13,7 @@ def command(
     json: Json = False,
 ) -> None:
     """List the environments, with their settings and baselines."""
-    described = [_describe(task) for task in ([find_task(env)] if env else tasks().values())]
+    described = [_describe(task) for task in ([find_task(env)] if env else usable_tasks("simulation", "baselines"))]
     if json:
         print_json({entry["id"]: entry for entry in described})
         return

@@ -57,11 +57,11 @@ def show(
 def _without_world(settings: dict[str, Any]) -> dict[str, Any]:
     """An environment's config file serves here too. A key that nothing knows stays, and is refused."""
     from evgym.data.options import DataSettings
-    from evgym.registry import tasks
+    from evgym.registry import usable_tasks
 
     others = set(settings) - set(DataSettings.model_fields)
     unclaimed = set(others)
-    for task in tasks().values():
+    for task in usable_tasks("simulation"):
         if unclaimed:
             unclaimed -= set(task.load().settings_class.model_fields)
     return {key: value for key, value in settings.items() if key not in others - unclaimed}

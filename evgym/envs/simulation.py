@@ -43,7 +43,7 @@ class Simulation(ABC):
     A subclass sets `steps`, `action_entries`, `observation_entries` and `reward_scale` in its constructor.
     """
 
-    settings_class: ClassVar[type[Settings]]
+    settings_class: ClassVar[type[Settings]] = Settings
     ledger_names: ClassVar[tuple[str, ...]]
     """The parts of a step's profit."""
     metric_names: ClassVar[tuple[str, ...]] = ()
@@ -123,9 +123,9 @@ class Simulation(ABC):
     def known(self, member: int) -> Any:
         """All that a baseline may know when the member's next action is due."""
 
-    @abstractmethod
     def future(self, member: int) -> Any:
         """The realised episode. This is the oracle's door; nothing else may use it."""
+        raise NotImplementedError(f"{type(self).__name__} has no future(), which an oracle needs.")
 
     @abstractmethod
     def draw(self, member: int, figure: Figure) -> None:

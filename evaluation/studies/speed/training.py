@@ -6,7 +6,7 @@ from typing import Any
 
 from evgym.envs.simulation import build
 from evgym.evaluation.studies.speed.bench import Bench, Measurement
-from evgym.registry import Task, tasks
+from evgym.registry import Task, usable_tasks
 from evgym.training import loop, models, objective
 from evgym.training.adapter import BatchEnv
 from evgym.training.context import Context, Needs
@@ -37,7 +37,7 @@ class _Timed(BatchEnv):
 
 
 def measure(bench: Bench) -> Iterator[Measurement]:
-    for task in tasks().values():
+    for task in usable_tasks("simulation", "shaping"):
         if bench.full or task.name == "regulation":
             yield _share(task, bench)
     if bench.full and sys.platform == "linux":
