@@ -7,7 +7,6 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import joblib
-from numpy.typing import ArrayLike
 
 from evgym.arrays import Floats, Floats32, Ints
 from evgym.baselines.base import Baseline, Options
@@ -54,7 +53,7 @@ class Fitted(Baseline):
     @classmethod
     def profits(cls, options: Any, training: Simulation) -> Floats:
         """Play out the episodes that `training` has just begun."""
-        players = [cls(options, training.known(member)) for member in training.everyone]
+        players = [cls(options, training.known(member)) for member in range(training.size)]
         return play_out(training, lambda _: [p.act(training.known(m)) for m, p in enumerate(players)])
 
 
@@ -99,7 +98,7 @@ def restart(training: Simulation) -> None:
     training.reset(training.everyone, range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + training.size))
 
 
-def play_out(simulation: Simulation, actions: Callable[[int], ArrayLike]) -> Floats:
+def play_out(simulation: Simulation, actions: Callable[[int], Any]) -> Floats:
     """Each member's profit, given all members' actions for each step."""
     shape = simulation.size, simulation.action_size
     for step in range(simulation.steps):

@@ -89,7 +89,8 @@ def refine(start: Floats, known: Known, days: Days, alpha: float, beta: float) -
     # As in an action, the POP counts from up + spin. All that is then asked of a bid is that no part is negative.
     to_bids = np.eye(s.BID_SIZE)
     to_bids[[s.UP, s.SPIN], s.POP] = 1
-    parts, drift, size = (start @ np.linalg.inv(to_bids)).clip(0), 0.0, 0.0
+    parts = (start @ np.linalg.inv(to_bids)).clip(0)
+    drift = size = np.zeros_like(parts)
     for step in range(_STEPS):
         first = step * _BATCH % _DAYS
         slope = _slope(parts @ to_bids, days, slice(first, first + _BATCH), alpha, beta) @ to_bids.T
