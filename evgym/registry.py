@@ -81,6 +81,7 @@ _tasks: dict[str, Task] = {}
 _installed: set[str] = set()
 """The names of the tasks that every process finds for itself."""
 _waiting: list[metadata.EntryPoint] = []
+_adopted: list[Task] = []
 _broken: dict[str, str] = {}
 
 
@@ -165,7 +166,7 @@ def usable_tasks(*parts: str) -> Iterator[Task]:
 
 def find_task(name: str) -> Task:
     """By id (`evgym/ParkingLot-v0`) or by any spelling of its short name (`parking-lot`)."""
-    for task in tasks().values():
+    for task in (*tasks().values(), *_adopted):
         if _plain(name) in _spellings(task):
             return task
     raise InputError(" ".join([str(unknown("environment", name, tasks())), *_broken.values()]))
@@ -181,12 +182,12 @@ def own_tasks() -> list[bytes]:
 
 
 def adopt(packed: list[bytes]) -> None:
+    """They stay unregistered, since loading their parts may import the module that registers them."""
+    found = []
     for content in packed:
         with contextlib.suppress(Exception):
-            task = pickle.loads(content)
-            if task.name not in _tasks:
-                register(task)
-            _tasks[task.name] = task
+            found.append(pickle.loads(content))
+    _adopted[:] = found
 
 
 def _plain(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The budget-robust counterpart of the model: (9) and (10) of Lotfi 2024, in the form of Bertsimas and Sim."""
+"""The budget-robust counterpart of the model: (12) of Lotfi 2024, in the form of Bertsimas and Sim."""
 
 from dataclasses import dataclass
 
