@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from evgym.baselines.policy import find_baseline
+from evgym.baselines.policy import baselines_of, find_baseline
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError, notice
 from evgym.evaluation.policies import UNFITTED, PolicySpec, missing_rules, name_of, policy_spec, unasked_specs
@@ -125,7 +125,7 @@ def _references(shown: Mapping[str, PolicySpec], simulation: Simulation) -> dict
     """The baselines that the figures need beside those asked for, under names that the user has not taken."""
     missing = missing_rules(simulation.task, shown.values())
     if all(spec.kind != "oracle" for spec in shown.values()):
-        missing.append("oracle")
+        missing += [name for name, kind in baselines_of(simulation.task).items() if kind.sees_future]
     references = {}
     for name, spec in unasked_specs(missing, simulation).items():
         free = name

@@ -16,7 +16,15 @@ from evgym.settings import Settings
 from evgym.training.hyperparameters import hyperparameters_for
 
 PINNED = Path(__file__).with_name("public.txt")
-PACKAGES = ("evgym", "evgym.baselines", "evgym.training", "evgym.evaluation", "evgym.data")
+PACKAGES = ("evgym", "evgym.envs", "evgym.baselines", "evgym.training", "evgym.evaluation", "evgym.data")
+# Of a class that outsiders fill in or subclass, only what they need for that is public.
+ONLY = {
+    "Task": "name id summary simulation baselines shaping defaults episodes evaluated_with",
+    "Entry": "name meaning parts count",
+    "Settings": "",
+    "Simulation": "__init__ settings_class ledger_names metric_names steps reward_scale action_entries observation_entries "
+    "_begin _advance _observe known future schedule draw physical_entries physical_bounds from_physical",
+}
 
 
 def signature(function):
@@ -30,8 +38,9 @@ def described(name, thing):
         yield name + (signature(thing) if inspect.isfunction(thing) else "")
         return
     yield name
+    only = ONLY.get(thing.__name__)
     for member in sorted({*inspect.get_annotations(thing), *vars(thing)}):
-        if not member.startswith("_"):
+        if not member.startswith("_") if only is None else member in only.split():
             yield from described(f"{name}.{member}", vars(thing).get(member))
 
 

@@ -26,7 +26,7 @@ def oracle_env(name, **changes):
 @every_env()
 def test_only_the_oracle_sees_the_future(name):
     assert set(baselines_of(tasks()[name])) - set(honest(name)) == {"oracle"}
-    assert {baselines_of(tasks()[name])[rule].kind for rule in ("rule",)} == {"rule"}
+    assert {baselines_of(tasks()[name])[rule].kind for rule in ("rule", "heuristic")} == {"rule"}
 
 
 @pytest.mark.parametrize("name", WITH_PRICES)
