@@ -13,7 +13,9 @@ def command(
     json: Json = False,
 ) -> None:
     """List the environments, with their settings and baselines."""
-    described = [_describe(task) for task in ([find_task(env)] if env else usable_tasks("simulation", "baselines"))]
+    described = [
+        _describe(task) for task in ([find_task(env)] if env else usable_tasks("simulation", "baselines"))
+    ]
     if json:
         print_json({entry["id"]: entry for entry in described})
         return

@@ -1,6 +1,5 @@
 """Names for the entries of observations and actions, and for the fields of a kernel's records."""
 
-import itertools
 import math
 from collections import namedtuple
 from collections.abc import Iterable, Sequence
@@ -15,7 +14,7 @@ class Entry(NamedTuple):
     name: str
     meaning: str
     parts: tuple[str, ...] = ()
-    count: int | None = None
+    count: int | None = None  # type: ignore[assignment]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -24,8 +23,8 @@ class Entry(NamedTuple):
     @property
     def names(self) -> list[str]:
         """Such as `weekend`, `fleet/room`, `forecast/3` and `vehicles/3/room`."""
-        levels = [[self.name], *[map(str, range(self.count or 0))] * (self.count is not None)]
-        return ["/".join(path) for path in itertools.product(*levels, *[self.parts] * bool(self.parts))]
+        numbers = [""] if self.count is None else [f"/{k}" for k in range(self.count)]
+        return [self.name + k + part for k in numbers for part in [f"/{part}" for part in self.parts] or [""]]
 
 
 def size_of(entries: Iterable[Entry]) -> int:

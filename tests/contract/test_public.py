@@ -22,8 +22,9 @@ ONLY = {
     "Task": "name id summary simulation baselines shaping defaults episodes evaluated_with",
     "Entry": "name meaning parts count",
     "Settings": "",
-    "Simulation": "__init__ settings_class ledger_names metric_names steps reward_scale action_entries observation_entries "
-    "_begin _advance _observe known future schedule draw physical_entries physical_bounds from_physical",
+    "Simulation": "__init__ settings_class ledger_names metric_names steps reward_scale "
+    "action_entries observation_entries _begin _advance _observe known future schedule draw "
+    "physical_entries physical_bounds from_physical",
 }
 
 

@@ -1,7 +1,7 @@
 import numpy as np
-from evgym_depot.simulation import HOURS, MEAN_PRICE, PERSISTENCE, Known
 
 from evgym.baselines import Baseline
+from evgym_depot.simulation import HOURS, MEAN_PRICE, PERSISTENCE, Known
 
 
 class Rule(Baseline):
