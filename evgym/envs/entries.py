@@ -18,7 +18,8 @@ class Entry(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.count,) * (self.count is not None) + (len(self.parts),) * bool(self.parts) or (1,)
+        counted = () if self.count is None else (self.count,)
+        return counted + (len(self.parts),) * bool(self.parts) or (1,)
 
     @property
     def names(self) -> list[str]:
@@ -38,7 +39,7 @@ def names_of(entries: Iterable[Entry]) -> tuple[str, ...]:
 def positions(entries: Sequence[Entry]) -> Any:
     """Where each group begins, as attributes. A kernel reads those of a global as constants."""
     starts = {entry.name: size_of(entries[:k]) for k, entry in enumerate(entries)}
-    return namedtuple("Positions", starts)(**starts)  # type: ignore[misc]
+    return namedtuple("Positions", starts)(**starts)
 
 
 def record_type(*floats: str, **fields: Any) -> np.dtype:
