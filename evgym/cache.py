@@ -4,6 +4,14 @@ import os
 import sys
 from pathlib import Path
 
+files_in_use: set[str] = set()
+"""What this process has asked `cache_file` for. A worker on another machine is sent these."""
+
+
+def cache_file(name: str) -> Path:
+    files_in_use.add(name)
+    return cache_folder() / name
+
 
 def cache_folder() -> Path:
     """It may not exist, and it may not be writable."""

@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from evgym.baselines.tariff import cache
-from evgym.cache import cache_folder
+from evgym.cache import cache_folder, files_in_use
 from evgym.envs.simulation import Simulation
-from evgym.envs.tariff.settings import TariffSettings
 from evgym.errors import InputError
 from evgym.files import write_atomically
 
@@ -25,7 +23,7 @@ class SettingsBundle:
     """Prices and sessions are tables as read here, so that no worker reads them again or finds them changed."""
     network: bytes | None
     cached: dict[str, bytes]
-    """Files of evgym's cache, by name."""
+    """The files of evgym's cache that a task's `inputs` may need, by name."""
 
     @classmethod
     def pack(cls, settings: Mapping[str, Any], simulation: Simulation) -> Self:
@@ -35,9 +33,8 @@ class SettingsBundle:
         # A built-in network has no hash.
         own_network = settings.get("network") is not None and simulation.hashes
         network = _content(Path(parsed.network)) if own_network else None
-        cached = {}
-        if isinstance(parsed, TariffSettings) and (days := _content(path := cache.cache_path(parsed))):
-            cached[path.name] = days
+        used = files_in_use if simulation.task.inputs else ()
+        cached = {name: content for name in used if (content := _content(cache_folder() / name))}
         return cls({**settings, **tables}, network, cached)
 
     def unpack(self) -> dict[str, Any]:

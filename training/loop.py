@@ -13,7 +13,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.distributions import Distribution
 
-from evgym.arrays import Floats, Floats32
+from evgym.arrays import Floats32
 from evgym.baselines.base import RiskOptions
 from evgym.envs.simulation import Simulation
 from evgym.errors import notice
@@ -21,7 +21,7 @@ from evgym.progress import progress_bar
 from evgym.training import folder, imitation, models, objective
 from evgym.training.adapter import BatchEnv
 from evgym.training.context import RISK_INPUTS, Context, Needs
-from evgym.training.episodes import training_seeds, validation_seeds
+from evgym.training.episodes import training_seeds, validation_profits
 from evgym.training.hyperparameters import Hyperparameters
 from evgym.training.network import Network
 
@@ -41,16 +41,6 @@ def normalisation(simulation: Simulation, seed: int) -> tuple[Floats32, Floats32
     observations = np.concatenate(seen)
     # The floor keeps an entry that hardly varies here from blowing up elsewhere.
     return observations.mean(axis=0), np.maximum(observations.std(axis=0), 0.3)
-
-
-def validation_profits(network: Network, context: Context) -> Floats:
-    """Of the same episodes at every call."""
-    simulation, context.needs = context.simulation, network.needs
-    simulation.reset(simulation.everyone, validation_seeds(simulation.size))
-    for _ in range(simulation.steps):
-        actions = context.actions(network.output(context.inputs(simulation.observe())))
-        simulation.step(simulation.everyone, simulation.checked(actions, actions.shape))
-    return simulation.earned.copy()
 
 
 @contextlib.contextmanager

@@ -45,7 +45,7 @@ def train_many(
     _check_folders(given)
     for run in given:
         check_resume(run["out"], run["resume"], run["overwrite"])
-    return _train_all([_Run(arguments) for arguments in given], jobs, backend, progress)
+    return _train_all([_Run(arguments, backend != "local") for arguments in given], jobs, backend, progress)
 
 
 def check_seeds(count: int | None) -> None:
@@ -65,7 +65,7 @@ def _check_folders(runs: list[dict[str, Any]]) -> None:
 class _Run:
     """One request, checked as far as can be without training."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(self, given: Mapping[str, Any], away: bool) -> None:
         names = inspect.signature(train).parameters
         self.path = path = Path(given["out"])
         self.arguments = {key: value for key, value in given.items() if key in names}
@@ -76,7 +76,7 @@ class _Run:
         # This also gives the notices, and fills the caches once for all workers.
         simulation = build(find_task(given["env"]).name, self.settings)
         self.finished = started and self._is_finished(simulation)
-        self.bundle = SettingsBundle.pack(self.settings, simulation)
+        self.bundle = SettingsBundle.pack(self.settings, simulation) if away else None
         if not self.finished:
             remedy = "" if given["resume"] else ", go on with --resume"
             claim_folder(path, started or given["overwrite"], remedy)
@@ -95,18 +95,6 @@ class _Run:
             and asked.items() <= earlier.items()
             and hyper.items() <= earlier["hyperparameters"].items()
         )
-
-    def receive(self, files: _Files) -> None:
-        """Write the folder that came back, as training here would have left it."""
-        if not self.arguments["resume"]:
-            folder.clear(self.path)
-        # run.json goes first and last, so that an interruption leaves a run to resume, never one that seems whole.
-        run = json.loads(files.pop(folder.RUN))
-        run["settings"] |= plain({key: self.settings[key] for key in FILE_SETTINGS if key in self.settings})
-        folder.write_run(self.path, {key: value for key, value in run.items() if key != "progress"})
-        for name, content in files.items():
-            write_atomically(self.path / name, content)
-        folder.write_run(self.path, run)
 
 
 def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Iterator[tuple[Path, Agent]]:
@@ -129,10 +117,11 @@ def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Ite
             outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
         bar = stack.enter_context(progress_bar("training", len(runs), "run", progress, len(runs) - len(left)))
         for index, returned in outcomes:
+            run = left[index]
             if returned is not None:
-                left[index].receive(returned)
+                receive(run.path, returned, run.settings, run.arguments["resume"])
             bar.update()
-            yield left[index].path, load_agent(left[index].path)
+            yield run.path, load_agent(run.path)
 
 
 def _train_here(index: int, arguments: dict[str, Any]) -> tuple[int, None]:
@@ -143,12 +132,30 @@ def _train_here(index: int, arguments: dict[str, Any]) -> tuple[int, None]:
 def _train_away(
     index: int, arguments: dict[str, Any], bundle: SettingsBundle, files: _Files
 ) -> tuple[int, _Files]:
-    with tempfile.TemporaryDirectory() as scratch:
+    return index, train_in_scratch(arguments | bundle.unpack(), files)[1]
+
+
+def train_in_scratch(arguments: dict[str, Any], files: _Files) -> tuple[Agent, _Files]:
+    """For a worker that leaves nothing behind: the run folder's files go in, to resume from, and come back."""
+    with tempfile.TemporaryDirectory(prefix="evgym-") as scratch:
         for name, content in files.items():
             write_atomically(Path(scratch, name), content)
-        request: dict[str, Any] = arguments | bundle.unpack() | {"out": scratch}
         try:
-            train(**request)
+            return train(**{**arguments, "out": scratch}), folder.contents(Path(scratch))
         except InputError as error:
-            raise InputError(str(error).replace(scratch, str(Path(arguments["out"])))) from None
-        return index, folder.contents(Path(scratch))
+            raise InputError(str(error).replace(scratch, str(arguments.get("out", scratch)))) from None
+
+
+def receive(path: Path, files: _Files, settings: Mapping[str, Any], resumed: bool = False) -> None:
+    """Write the folder that came back, as training here would have left it. The worker knew no file's path."""
+    if not resumed:
+        folder.clear(path)
+    # run.json goes first and last, so that an interruption leaves a run to resume, never one that seems whole.
+    run = json.loads(files.pop(folder.RUN))
+    run["settings"] |= plain(
+        with_full_paths({key: settings[key] for key in FILE_SETTINGS if key in settings})
+    )
+    folder.write_run(path, {key: value for key, value in run.items() if key != "progress"})
+    for name, content in files.items():
+        write_atomically(path / name, content)
+    folder.write_run(path, run)

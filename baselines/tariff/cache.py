@@ -15,7 +15,7 @@ import filelock
 import numpy as np
 
 import evgym
-from evgym.cache import cache_folder
+from evgym.cache import cache_file
 from evgym.envs.tariff.months import Table
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.errors import InputError, SolverError, notice
@@ -28,7 +28,7 @@ _DAYS = "evgym.baselines.tariff.days"
 def cache_path(settings: TariffSettings) -> Path:
     network = resources.files("evgym.grid").joinpath("six_bus.toml").read_text(encoding="utf-8")
     key = json.dumps([settings.of_the_days(), network, evgym.__version__], sort_keys=True)
-    return cache_folder() / f"tariff-{hashlib.sha256(key.encode()).hexdigest()[:32]}.days"
+    return cache_file(f"tariff-{hashlib.sha256(key.encode()).hexdigest()[:32]}.days")
 
 
 def solved_days(settings: TariffSettings) -> Table:

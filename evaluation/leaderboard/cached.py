@@ -5,7 +5,7 @@ Folders and files are named by a digest of what they depend on, so a change redo
 
 import ast
 import functools
-import importlib.util
+import importlib
 import json
 import shutil
 from collections.abc import Mapping
@@ -26,9 +26,11 @@ from evgym.evaluation.policies import PolicySpec
 from evgym.evaluation.results import details
 from evgym.evaluation.rollout import Episode
 from evgym.files import write_atomically
-from evgym.settings import FILE_SETTINGS, plain, with_full_paths
+from evgym.registry import Task
+from evgym.settings import FILE_SETTINGS, plain
 from evgym.training import folder, load_agent
 from evgym.training.bundle import SettingsBundle
+from evgym.training.seeds import receive
 
 _MOST_JOBS = 8
 _FEWEST_EPISODES = 4
@@ -58,7 +60,7 @@ class CachedRun:
         """Take up what an earlier command left."""
         try:
             if self.training:
-                if not (self.place / folder.RUN).exists():
+                if not (self.place / folder.RUN).exists() or "progress" not in folder.read_run(self.place):
                     return
                 self.policy = PolicySpec("agent", load_agent(self.place))
             if self._file.exists():
@@ -82,22 +84,15 @@ class CachedRun:
 
     def keep(self, outcome: Outcome) -> None:
         if outcome.files:
-            self._keep_run(dict(outcome.files))
+            shutil.rmtree(self.place, ignore_errors=True)
+            receive(self.place, outcome.files, self.spec.training_settings)
+            self.policy = PolicySpec("agent", load_agent(self.place))
         if outcome.validation_profit is not None:
             self.validated[str(self.spec.validation_episodes)] = outcome.validation_profit
         self.episodes |= {episode.seed: episode for episode in outcome.episodes}
         if self.episodes or self.validated:
             kept = {"validated": self.validated, "episodes": [asdict(e) for e in self.episodes.values()]}
             write_atomically(self._file, json.dumps(kept, default=np.generic.item))
-
-    def _keep_run(self, files: dict[str, bytes]) -> None:
-        shutil.rmtree(self.place, ignore_errors=True)
-        run = json.loads(files.pop(folder.RUN))
-        for name, content in files.items():
-            write_atomically(self.place / name, content)
-        # run.json goes last, as it marks the run whole. The worker knew the data, but not their paths.
-        folder.write_run(self.place, run | {"settings": plain(with_full_paths(self.spec.training_settings))})
-        self.policy = PolicySpec("agent", load_agent(self.place))
 
     def record(self) -> dict[str, Any]:
         """As leaderboard.json holds it, before any comparison."""
@@ -118,8 +113,7 @@ class CachedRun:
 
 def cached_runs(spec: TaskSpec, place: Path) -> list[CachedRun]:
     """Training runs first, as they take longest. Seed by seed, so that no agent's runs all meet a cold cache."""
-    name, runs = spec.task.name, []
-    baselines, shaping = _code(f"evgym.baselines.{name}"), _code(f"evgym.training.shaping.{name}")
+    runs, baselines, shaping = [], _code_of(spec.task, "baselines"), _code_of(spec.task, "shaping")
     world = _world(spec, spec.training_settings)
     for seed in spec.training_seeds:
         for agent, recipe in spec.agents.items():
@@ -141,17 +135,27 @@ def _world(spec: TaskSpec, settings: Mapping[str, Any]) -> list[Any]:
     values = parsed.model_dump(mode="json", exclude=set(FILE_SETTINGS))
     # A built-in network has a name, and no file to hash.
     data = sorted(simulation.hashes.values()) or getattr(parsed, "network", None)
-    return [spec.task.id, evgym.__version__, _code(f"evgym.envs.{spec.task.name}"), values, data]
+    # A simulation's dynamics and settings lie beside it, so its whole package counts.
+    module = importlib.import_module(spec.task.load().__module__)
+    return [spec.task.id, evgym.__version__, _code(module.__package__ or module.__name__), values, data]
+
+
+def _code_of(task: Task, part: str) -> list[str | None]:
+    """Of the module that the task names for a part, and of those that define its classes."""
+    named, found = getattr(task, part), task.resolve(part)
+    classes = found.values() if isinstance(found, Mapping) else [found] * (found is not None)
+    modules = {each.__module__ for each in classes}
+    return [
+        _code(name) for name in sorted(modules | {named.split(":")[0]} if isinstance(named, str) else modules)
+    ]
 
 
 @functools.cache
 def _code(module: str) -> str | None:
     """A digest of a module or package, which its comments, docstrings and layout leave alone."""
-    spec = importlib.util.find_spec(module)
-    if spec is None or spec.origin is None:
+    if not (origin := Path(getattr(importlib.import_module(module), "__file__", None) or "")).is_file():
         return None
-    origin = Path(spec.origin)
-    files = sorted(origin.parent.rglob("*.py")) if spec.submodule_search_locations else [origin]
+    files = sorted(origin.parent.rglob("*.py")) if origin.stem == "__init__" else [origin]
     trees = [ast.parse(file.read_bytes()) for file in files]
     for node in (node for tree in trees for node in ast.walk(tree)):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):

@@ -4,21 +4,21 @@ So a worker may be on another machine, and one that outlives a killed command ha
 run that is cut off starts over, and an interruption therefore changes no profit.
 """
 
-import tempfile
 import time
 import traceback
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from evgym.envs.vector import VectorEnv
+from evgym.envs.simulation import build
 from evgym.errors import InputError, SolverError
 from evgym.evaluation.policies import PolicySpec
 from evgym.evaluation.rollout import Episode, environment, play_one
 from evgym.registry import Task
-from evgym.training import Agent, folder, train
+from evgym.training.agent import network_of
 from evgym.training.bundle import SettingsBundle
-from evgym.uncertainty.split import FIRST_VALIDATION_SEED
+from evgym.training.context import Context
+from evgym.training.episodes import validation_profits
+from evgym.training.seeds import train_in_scratch
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,14 @@ def do(index: int, job: Job) -> Outcome:
         settings, policy = job.bundle.unpack(), job.policy
         own = {key: settings[key] for key in job.training_keys}
         if policy is None:
-            agent, outcome.files = _train(job.task, job.training | own)
+            agent, outcome.files = train_in_scratch({"env": job.task.name} | job.training | own, {})
             policy = PolicySpec("agent", agent)
         if job.validation_episodes:
-            outcome.validation_profit = _validate(job.task, own, policy.source, job.validation_episodes)
+            # A run's own figure will not do: runs differ in their episodes and attitude to risk.
+            held_out = build(job.task.name, own | job.task.with_split("validation"), job.validation_episodes)
+            network = network_of(policy.source)
+            profits = validation_profits(network, Context(network.needs, held_out))
+            outcome.validation_profit = float(profits.mean())
         env = environment(job.task.name, settings, policy)
         for seed in job.seeds:
             # CPU time, since the other workers take their turns on the same cores.
@@ -67,18 +71,3 @@ def do(index: int, job: Job) -> Outcome:
     except Exception:
         outcome.error = traceback.format_exc().strip()
     return outcome
-
-
-def _train(task: Task, arguments: dict[str, Any]) -> tuple[Agent, dict[str, bytes]]:
-    with tempfile.TemporaryDirectory(prefix="evgym-") as scratch:
-        return train(task.name, out=scratch, **arguments), folder.contents(Path(scratch))
-
-
-def _validate(task: Task, settings: dict[str, Any], agent: Agent, count: int) -> float:
-    """The mean profit. A run's own figure will not do: runs differ in their episodes and attitude to risk."""
-    arguments: dict[str, Any] = settings | task.with_split("validation")
-    envs = VectorEnv(task.name, count, **arguments)
-    agent, (observations, _) = agent.bind(envs), envs.reset(seed=FIRST_VALIDATION_SEED)
-    for _ in range(envs.simulation.steps):
-        observations = envs.step(agent.predict(observations)[0])[0]
-    return float(envs.simulation.earned.mean())

@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from evgym.evaluation import evaluate, policies
 from evgym.evaluation.leaderboard import board, cached, jobs, pins, runner, tables
 from evgym.evaluation.leaderboard.suite import load_suite
 from evgym.evaluation.reports.tables import as_text
-from evgym.registry import tasks
+from evgym.registry import find_task, tasks
 
 WORLD = {"vehicles": 8, "generator": {"years": 1}}
 OPTIMISER = "deterministic:cohorts=2"
@@ -202,6 +203,24 @@ def test_a_change_of_code_counts_but_not_one_of_comments(tmp_path, monkeypatch):
     assert cached._code("first") == cached._code("worded") != cached._code("changed")
 
 
+def test_an_outside_tasks_code_counts_wherever_it_lies(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "their_table.py").write_text("from their_rules import Rule\nBASELINES = {'rule': Rule}")
+    task, digests = replace(find_task("regulation"), baselines="their_table:BASELINES"), []
+    for text in ("class Rule(Baseline): hour = 1", "class Rule(Baseline): hour = 2"):
+        (tmp_path / "their_rules.py").write_text(f"from evgym.baselines.base import Baseline\n{text}")
+        cached._code.cache_clear()
+        digests.append(cached._code_of(task, "baselines"))
+    assert digests[0] != digests[1]
+
+
+def test_a_run_whose_filing_was_cut_off_is_trained_again(out, done, capsys):
+    file = next(out.glob("*/*/ppo-seed1-*/run.json"))
+    file.write_text(json.dumps({k: v for k, v in json.loads(file.read_text()).items() if k != "progress"}))
+    run(capsys, *COMMAND, "--out", out)
+    assert [name for name, _ in done] == ["train 1"]
+
+
 def test_damaged_files_are_made_again(finished, out, done, capsys):
     for pattern in ("ppo-seed1-*/agent.npz", "rule-*/episodes-*.json"):
         next(out.glob(f"*/*/{pattern}")).write_text("[1")
@@ -219,7 +238,7 @@ def test_a_later_evgyms_files_are_left_alone(out, capsys, name):
 
 @pytest.mark.parametrize("fault", ["an error", "a dead worker"])
 def test_one_tasks_failure_leaves_the_others_standing(out, done, capsys, monkeypatch, fault):
-    def fail(task, arguments):
+    def fail(arguments, files):
         raise KeyError("broken")
 
     def die_at_retail(function, calls, **_):
@@ -229,7 +248,7 @@ def test_one_tasks_failure_leaves_the_others_standing(out, done, capsys, monkeyp
             yield function(index, job)
 
     monkeypatch.setattr(
-        *((jobs, "_train", fail) if fault == "an error" else (runner, "spread", die_at_retail))
+        *((jobs, "train_in_scratch", fail) if fault == "an error" else (runner, "spread", die_at_retail))
     )
     arguments = ["benchmark", "all", "--task=retail", "--task=regulation", *SMALL, "--episodes=4"]
     printed = run(capsys, *arguments, "--policy=rule", "--json", "--out", out, code=1)
