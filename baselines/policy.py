@@ -12,6 +12,7 @@ from evgym.arrays import Floats32
 from evgym.baselines.base import Baseline, Options
 from evgym.baselines.fitting import FeedbackRule, Observed, clock_of, parameters_of
 from evgym.baselines.plan import Plan
+from evgym.envs.access import find_simulations
 from evgym.envs.simulation import Simulation
 from evgym.errors import InputError, unknown
 from evgym.registry import Task
@@ -130,11 +131,9 @@ def make_policy(name: str, env: Any, **options: Any) -> Policy:
 
 
 def simulations_of(env: Any) -> list[Simulation]:
+    if simulations := find_simulations(env):
+        return simulations
     core = getattr(env, "unwrapped", env)
-    if isinstance(simulation := getattr(core, "simulation", None), Simulation):
-        return [simulation]
-    if hasattr(core, "envs"):
-        return [simulation for inner in core.envs for simulation in simulations_of(inner)]
     raise InputError(
         f"This policy needs an evgym environment in this process, not {type(core).__name__}. "
         "Pass what gym.make or gym.make_vec returned."

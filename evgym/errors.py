@@ -14,6 +14,10 @@ class InputError(ValueError):
     """A user's mistake. The message names the cause and the remedy."""
 
 
+class KeywordError(InputError, TypeError):
+    """For libraries that try a keyword argument, and expect Python's own refusal."""
+
+
 class SolverError(RuntimeError):
     """An optimiser has no plan to give: the problem is infeasible, or time ran out first."""
 

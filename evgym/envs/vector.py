@@ -11,11 +11,12 @@ from gymnasium.vector.utils import batch_space
 
 from evgym.arrays import Bools, Floats, Floats32
 from evgym.envs import rendering
+from evgym.envs.access import NamedEntries
 from evgym.envs.simulation import build
 from evgym.errors import InputError, unknown
 
 
-class VectorEnv(gym.vector.VectorEnv):
+class VectorEnv(NamedEntries, gym.vector.VectorEnv):
     """Gives the same observations, rewards and step infos as a `SyncVectorEnv` of single environments."""
 
     def __init__(
