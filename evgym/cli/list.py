@@ -29,6 +29,10 @@ def command(
             for name, baseline in entry["baselines"].items():
                 print(_wrapped(f"{name}: {baseline['summary']}", "  "))
                 _print_fields(baseline["options"], "    ")
+            print("\nTuned hyperparameters, for --hyper KEY=VALUE:")
+            for algo, values in entry["hyperparameters"].items():
+                pairs = (f"{key}={value}".replace(" ", "") for key, value in values.items())
+                print(_wrapped(f"{algo}: {' '.join(pairs)}", "  "))
         else:
             print(_wrapped("baselines: " + ", ".join(entry["baselines"]), "  "))
             print(_wrapped("settings: " + ", ".join(entry["settings"]), "  ") + "\n")
@@ -38,13 +42,16 @@ def command(
 
 def _describe(task: Task) -> dict[str, Any]:
     from evgym.baselines.policy import baselines_of
+    from evgym.training.hyperparameters import ALGORITHMS, hyperparameters_for
 
     baselines = {
         name: {"summary": (baseline.__doc__ or "").split("\n")[0], "options": _fields(baseline.options_class)}
         for name, baseline in baselines_of(task).items()
     }
     facts = {"name": task.name, "id": task.id, "summary": task.summary, "paper": task.paper}
-    return facts | {"settings": _fields(task.load().settings_class), "baselines": baselines}
+    tuned = {algo: plain(hyperparameters_for(task, algo, {})) for algo in ALGORITHMS}
+    settings = _fields(task.load().settings_class)
+    return facts | {"settings": settings, "baselines": baselines, "hyperparameters": tuned}
 
 
 def _fields(settings: type[Settings]) -> dict[str, dict[str, Any]]:
