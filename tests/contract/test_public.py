@@ -16,7 +16,15 @@ from evgym.settings import Settings
 from evgym.training.hyperparameters import hyperparameters_for
 
 PINNED = Path(__file__).with_name("public.txt")
-PACKAGES = ("evgym", "evgym.envs", "evgym.baselines", "evgym.training", "evgym.evaluation", "evgym.data")
+PACKAGES = (
+    "evgym",
+    "evgym.envs",
+    "evgym.baselines",
+    "evgym.training",
+    "evgym.evaluation",
+    "evgym.data",
+    "evgym.wrappers",
+)
 # Of a class that outsiders fill in or subclass, only what they need for that is public.
 ONLY = {
     "Task": "name id summary simulation baselines shaping defaults episodes evaluated_with",
