@@ -5,14 +5,17 @@ import numpy as np
 
 from evgym.evaluation import evaluate
 
+env = gym.make("evgym/Regulation-v0", split="test")
+NAMES = env.unwrapped.observation_names
+
 
 def policy(observation: np.ndarray) -> np.ndarray:
     """Wait until few cheaper hours are left, then offer most of the fleet's room as regulation down."""
-    room, cheaper_hours_left = observation[2], observation[22]
+    seen = dict(zip(NAMES, observation, strict=True))
+    room, cheaper_hours_left = seen["shadow_fleet/room"], seen["down_cost/cheaper_hours"]
     return np.array([-1, -1, room - 0.05 if cheaper_hours_left < 1.5 else -1, -1], dtype=np.float32)
 
 
-env = gym.make("evgym/Regulation-v0", split="test")
 observation, info = env.reset(seed=0)
 profit, terminated = 0.0, False
 while not terminated:
