@@ -25,9 +25,8 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
-from evgym.cache import cache_folder
+from evgym.cache import cache_folder, read_cached, write_cached
 from evgym.errors import InputError, notice
-from evgym.files import write_atomically
 
 _KEPT_SECONDS = 30 * 24 * 3600
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
@@ -46,8 +45,7 @@ class KernelCache(NullCache):
         # Whatever is wrong with the file, compiling again mends it.
         with contextlib.suppress(Exception):
             path = self._path(sig, target_context.codegen())
-            checksum, _, body = path.read_bytes().partition(b"\n")
-            if checksum == _checksum(path, body):
+            if body := read_cached(path):
                 with contextlib.suppress(OSError):
                     os.utime(path)  # It is in use.
                 return CompileResult._rebuild(target_context, *pickle.loads(body))
@@ -62,7 +60,7 @@ class KernelCache(NullCache):
             return
         body = serialize.dumps(cres._reduce())
         try:
-            write_atomically(path, _checksum(path, body) + b"\n" + body)
+            write_cached(path, body)
         except InputError:
             notice(f"Cannot write to {path.parent}, so kernels are compiled at each start. Set EVGYM_CACHE.")
         else:
@@ -136,10 +134,6 @@ def _globals_read(code: CodeType, space: dict[str, Any]) -> list[Any]:
             if isinstance(step.argval, CodeType):
                 values += _globals_read(step.argval, space)
     return values
-
-
-def _checksum(path: Path, body: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + body).hexdigest().encode()
 
 
 @functools.cache

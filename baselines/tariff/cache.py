@@ -15,11 +15,10 @@ import filelock
 import numpy as np
 
 import evgym
-from evgym.cache import cache_file
+from evgym.cache import cache_file, read_cached, write_cached
 from evgym.envs.tariff.months import Table
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.errors import InputError, SolverError, notice
-from evgym.files import write_atomically
 from evgym.progress import progress_bar
 
 _DAYS = "evgym.baselines.tariff.days"
@@ -48,7 +47,7 @@ def solved_days(settings: TariffSettings) -> Table:
                 bar.update()
         body = json.dumps(sizes).encode()
         try:
-            write_atomically(path, _checksum(path, body) + b"\n" + body)
+            write_cached(path, body)
         except InputError:
             notice(f"Cannot write to {path.parent}, so market days are solved at each use. Set EVGYM_CACHE.")
     return _table(body)
@@ -64,16 +63,10 @@ def _only_solver(path: Path) -> Iterator[None]:
         yield
 
 
-def _checksum(path: Path, body: bytes) -> bytes:
-    # With the name in it, a table copied from other settings does not pass.
-    return hashlib.sha256(path.name.encode() + body).hexdigest().encode()
-
-
 def _read(path: Path) -> Table | None:
     try:
-        checksum, _, body = path.read_bytes().partition(b"\n")
-        return _table(body) if checksum == _checksum(path, body) else None
-    except (OSError, ValueError, LookupError, TypeError):
+        return _table(body) if (body := read_cached(path)) else None
+    except (ValueError, LookupError, TypeError):
         return None
 
 
