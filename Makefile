@@ -2,9 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PLAIN_PIP := .venv-plain/bin/python -m pip install --quiet --no-compile --constraint .venv-plain/constraints.txt
+LOWEST_PIP := .venv-lowest/bin/python -m pip install --quiet --no-compile
+TEST_TOOLS := hypothesis|openpyxl|pytest|pytest-xdist|tomli_w
+SMOKE := contract/test_commands.py contract/test_interfaces.py contract/test_learning.py contract/test_rules.py \
+	data cli/test_mishaps.py baselines/test_solver.py markets/test_program.py training/test_tuning.py \
+	evaluation/test_export.py test_forks.py test_kernel_cache.py
 SOURCES := $(shell find evgym baselines training evaluation -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test lint docs examples cluster rllib package install plain
+.PHONY: demo test lint docs examples cluster rllib lowest package install plain
 
 demo: install
 	$(BIN)/evgym benchmark $(OPTIONS)
@@ -43,6 +48,16 @@ cluster: install
 rllib: plain
 	$(PLAIN_PIP) "ray[rllib]"
 	OMP_NUM_THREADS=1 tests/support/loopback_only .venv-plain/bin/python examples/with_rllib.py
+
+# A smoke test with the oldest versions that pyproject.toml admits.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/pins.txt
+	rm -rf build
+	$(LOWEST_PIP) torch==2.13.0
+	$(LOWEST_PIP) --requirement .venv-lowest/pins.txt . $$(grep -iE '^($(TEST_TOOLS))==' constraints.txt)
+	cd .venv-lowest && OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 bin/pytest --quiet --numprocesses auto \
+		--dist loadgroup --disable-warnings $(SMOKE:%=../tests/%) -k "regulation or not contract"
 
 package: install
 	rm -rf build dist
