@@ -1,6 +1,5 @@
 """Dynamic programming over the number of customers: a plan, and a bound that no tariffs can pass."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +18,13 @@ def candidates(table: m.Table, points: int) -> Floats:
     return m.encode(*axes).reshape(-1, 3)
 
 
+def fine_candidates(table: m.Table, points: int) -> Floats:
+    """And `points` reserve tariffs with free charging, where that tariff is what is left to win owners with."""
+    reserves = np.linspace(0, min(table.reserve_tariffs[-2], MAX_RESERVE), points)
+    free = m.encode(0.0, np.array([[0.0], [MAX_PREMIUM]]), reserves)
+    return np.vstack([candidates(table, points), *free])
+
+
 def profits(outcomes: Floats) -> Floats:
     return outcomes[..., : len(m.LEDGER)] @ np.ones(len(m.LEDGER))
 
@@ -28,10 +34,13 @@ class Program:
 
     def __init__(self, known: Known, actions: Floats, states: int) -> None:
         self._actions = actions
-        self._nodes = np.geomspace(m.FEWEST, max(known.settings.total_vehicles, 2), states)
+        # Profits bend at the table's sizes, so the best size is often one of them.
+        self._nodes = np.union1d(
+            np.geomspace(m.FEWEST, max(known.settings.total_vehicles, 2), states), known.table.sizes
+        )
         # A month's money depends on neither the offer nor the year, so every solve has the same choices.
         self._choices = _efficient(known, actions, self._nodes)
-        self._values = np.zeros((12 * len(known.totals) + 1, states))
+        self._values = np.zeros((12 * len(known.totals) + 1, len(self._nodes)))
 
     def solve(self, known: Known, offers: Floats) -> None:
         """Value each month's customers from this year on, given the rivals' offer in each year."""
@@ -42,9 +51,7 @@ class Program:
     def best(self, known: Known) -> tuple[Floats, Floats, float]:
         """The best action for the month that is due, its outcome, and the profit from here to the end."""
         outcomes = known.play(self._actions, known.customers, known.offer, known.step // 12)
-        onward = np.interp(
-            np.log(outcomes[:, m.CUSTOMERS]), np.log(self._nodes), self._values[known.step + 1]
-        )
+        onward = np.interp(outcomes[:, m.CUSTOMERS], self._nodes, self._values[known.step + 1])
         best = np.argmax(worth := profits(outcomes) + onward)
         return self._actions[best], outcomes[best], float(worth[best])
 
@@ -88,14 +95,15 @@ def _value_year(
     values: Floats,
 ) -> None:
     """Fill the first twelve rows of `values` [month, node] from the last. A choice leads to one place all year."""
-    last = len(nodes) - 1
     below, weight = np.empty(len(at), dtype=np.int64), np.empty(len(at))
-    spacing = math.log(nodes[last] / m.FEWEST) / last
     for k, node in enumerate(at):
         reached = m.next_customers(nodes[node], owners[k], offer, total, rules)
-        place = min(math.log(reached / m.FEWEST) / spacing, last)
-        below[k] = min(int(place), last - 1)
-        weight[k] = place - below[k]
+        low = min(node, len(nodes) - 2)
+        while low > 0 and nodes[low] > reached:
+            low -= 1
+        while low < len(nodes) - 2 and nodes[low + 1] < reached:
+            low += 1
+        below[k], weight[k] = low, min((reached - nodes[low]) / (nodes[low + 1] - nodes[low]), 1.0)
     for month in range(11, -1, -1):
         now, onward = values[month], values[month + 1]
         now[:] = -np.inf

@@ -9,7 +9,7 @@ from pydantic import Field
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, Options
 from evgym.baselines.plan import Plan
-from evgym.baselines.tariff.foresight import Program, best_path, bound, candidates, profits
+from evgym.baselines.tariff.foresight import Program, best_path, bound, candidates, fine_candidates, profits
 from evgym.envs.tariff import months as m
 from evgym.envs.tariff.simulation import Known
 
@@ -79,7 +79,7 @@ class Mpc(Baseline):
 
     def begin(self, known: Known) -> None:
         began = time.perf_counter()
-        self._program = Program(known, candidates(known.table, self.options.points), self.options.states)
+        self._program = Program(known, fine_candidates(known.table, self.options.points), self.options.states)
         self._replan(known, began)
 
     def _replan(self, known: Known, began: float) -> None:
@@ -104,7 +104,7 @@ class Oracle(Baseline):
     def begin(self, known: Known) -> None:
         began, options = time.perf_counter(), self.options
         self._path, earned = best_path(
-            known, self.future, candidates(known.table, options.points), options.states
+            known, self.future, fine_candidates(known.table, options.points), options.states
         )
         most = bound(known, self.future, options.cells, options.bins)
         self.plan = Plan("feasible", earned, most, time.perf_counter() - began, mean=earned, cvar=earned)

@@ -7,7 +7,7 @@ import pytest
 from contract import baseline, make, profit
 
 from evgym.baselines import make_policy
-from evgym.baselines.tariff.foresight import best_path, bound, candidates, profits
+from evgym.baselines.tariff.foresight import best_path, bound, candidates, fine_candidates, profits
 from evgym.baselines.tariff.rules import Heuristic, cheapest
 from evgym.envs.tariff import months as m
 
@@ -71,7 +71,7 @@ def test_mpc_plays_each_year_as_if_that_years_offer_held():
     profit(env, mpc, seed=0)
     played, offers, known = simulation.actions[0].copy(), simulation.future(0), simulation.known(0)
     assert abs(offers[1] / offers[0] - 1) > 0.1
-    actions, first = candidates(known.table, 21), begun()
+    actions, first = fine_candidates(known.table, 21), begun()
     second = replace(first, totals=known.totals[1:], customers=simulation.outcomes[0, 11, m.CUSTOMERS])
     assert played[:12] == pytest.approx(best_path(first, offers[[0, 0]], actions, 40)[0][:12])
     assert played[12:] == pytest.approx(best_path(second, offers[1:], actions, 40)[0])
