@@ -1,19 +1,24 @@
 """Tariff's rules."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import differential_evolution
 
-from evgym.arrays import Floats
+from evgym.arrays import Floats, kernel
 from evgym.baselines.base import Baseline
-from evgym.baselines.fitting import Fitted, play_out, restart
-from evgym.baselines.tariff.foresight import candidates, profits
+from evgym.baselines.fitting import Fitted, restart
+from evgym.baselines.tariff.foresight import profits
 from evgym.envs.simulation import Simulation
 from evgym.envs.tariff import months as m
-from evgym.envs.tariff.simulation import Known, Tariff
+from evgym.envs.tariff.settings import MAX_CHARGE, MAX_PREMIUM, MAX_RESERVE
+from evgym.envs.tariff.simulation import Known
+
+_HALVINGS = 8
+_SEARCH = {"popsize": 5, "maxiter": 45, "tol": 0, "polish": False}
 
 
 class Rule(Baseline):
@@ -29,71 +34,87 @@ class Rule(Baseline):
 class Heuristic(Fitted):
     """Gives owners just enough to steer its fleet to a fitted size, and less in the last months."""
 
+    # Here, the least and the most of each.
     candidates = {  # noqa: RUF012
-        "log_share": np.arange(-6, 0, 0.4).tolist(),
-        "multiple": (1.0, 2.0, 0.6, 0.3, 0.0, -0.5),
-        "harvest": (0.0, 0.5, 1.5),
-        "gain": (0.0, 1.0, 3.0),
+        "log_share": (-7.0, 0.0),  # Of the last year's electric vehicles: the size that it aims at.
+        "growth": (0.0, 1.5),  # How closely that size follows the area's, as an elasticity.
+        "gain": (0.0, 8.0),  # How hard it steers.
+        "ceiling": (-0.5, 2.0),  # On an owner's profit, as a multiple of the rivals' first offer.
+        "log_worth": (0.0, 3.0),  # The most that it gives up for one more dollar of the owners'.
+        "harvest": (-0.5, 1.5),  # The cut with one more month to go, as a multiple of the offer.
     }
-    fit_episodes, fit_sweeps = 6, 1
+    fit_episodes = 6
 
     @classmethod
     def fit(cls, given: Mapping[str, Any], training: Simulation) -> dict[str, Any]:
-        """The best value of each parameter depends on the others, so a simplex search refines the candidates."""
+        """The best value of each parameter depends on the others, so whole sets of them compete."""
+        restart(training)
+        known, paths = training.known(0), np.array([training.future(member) for member in training.everyone])
 
-        def loss(values: Floats) -> float:
-            restart(training)
-            options = SimpleNamespace(**dict(zip(cls.candidates, values, strict=True)))
-            return -float(cls.profits(options, training).mean())
+        def losses(sets: Floats) -> Floats:
+            options = SimpleNamespace(
+                **dict(zip(cls.candidates, sets.repeat(len(paths), axis=1), strict=True))
+            )
+            offers = np.tile(paths.T, sets.shape[1])
+            customers, earned = np.full(offers.shape[1], known.customers), np.zeros(offers.shape[1])
+            for step in range(training.steps):
+                actions = steer(options, replace(known, step=step), customers, offers[step // 12])
+                outcomes = known.play(actions, customers, offers[step // 12], step // 12)
+                customers, earned = outcomes[:, m.CUSTOMERS].copy(), earned + profits(outcomes)
+            return -earned.reshape(-1, len(paths)).mean(axis=1)
 
-        start = np.array(list(super().fit(given, training).values()))
-        simplex = start + np.vstack([np.zeros(4), np.diag([0.2, -0.2, 0.3, 0.5])])
-        best = minimize(loss, start, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 70})
+        bounds = list(cls.candidates.values())
+        best = differential_evolution(losses, bounds, seed=0, vectorized=True, updating="deferred", **_SEARCH)
         return dict(zip(cls.candidates, best.x.tolist(), strict=True))
 
-    def begin(self, known: Known) -> None:
-        self._menu = candidates(known.table, 2)
-
     def act(self, known: Known) -> Floats:
-        return self.actions(known, np.array([known.customers]), np.array([known.offer]))[0]
-
-    def actions(self, known: Known, customers: Floats, offers: Floats) -> Floats:
-        """[episode, entry], for episodes in the same month."""
-        options, year = self.options, known.step // 12
-        enough = np.exp(options.log_share) * known.totals[-1]
-        aim = (enough * (enough / customers) ** options.gain / known.totals[year]).clip(1e-9, 1 - 1e-9)
-        # (46), solved for the multiple of the offer at which the fleet would settle there.
-        steering = 1 + np.log(aim / (1 - aim)) / (2 * known.rules[m.SENSITIVITY])
-        later = 12 * len(known.totals) - known.step - 1
-        harvest = options.harvest / later if later else np.inf
-        return cheapest(
-            known, self._menu, customers, offers * (np.minimum(options.multiple, steering) - harvest)
-        )
-
-    @classmethod
-    def profits(cls, options: Any, training: Simulation) -> Floats:
-        assert isinstance(training, Tariff)
-        player = cls(options, training.known(0))
-        return play_out(
-            training,
-            lambda step: player.actions(
-                training.known(0), training.customers, training.offers[:, step // 12]
-            ),
-        )
+        return steer(self.options, known, np.array([known.customers]), np.array([known.offer]))[0]
 
 
-def cheapest(known: Known, menu: Floats, customers: Floats, wanted: Floats) -> Floats:
-    """For each fleet size, the tariffs that give an owner the wanted yearly profit and keep the most.
+def steer(options: Any, known: Known, customers: Floats, offers: Floats) -> Floats:
+    """The heuristic's actions [episode, entry], for episodes in the same month."""
+    total, last = known.totals[known.step // 12], known.totals[-1]
+    enough = np.exp(options.log_share) * last * (total / last) ** options.growth
+    aim = (enough * (enough / customers) ** options.gain / total).clip(1e-9, 1 - 1e-9)
+    # (46), solved for the owner's profit at which the fleet would settle there.
+    steering = offers * (1 + np.log(aim / (1 - aim)) / (2 * known.rules[m.SENSITIVITY]))
+    later = 12 * len(known.totals) - known.step - 1
+    cut = offers * options.harvest / later if later else np.inf
+    wanted = np.minimum(options.ceiling * known.settings.rival_offer, steering) - cut
+    worth = np.full(len(customers), np.exp(options.log_worth))
+    return m.encode(*cheapest(customers, wanted, worth, *known.table, known.rules))
 
-    `menu` has the other two tariffs with free charging, and then with the dearest. Money is linear in between.
+
+@kernel
+def cheapest(
+    customers: Floats,
+    wanted: Floats,
+    worth: Floats,
+    sizes: Floats,
+    reserve_tariffs: Floats,
+    days: Floats,
+    rules: Floats,
+) -> Floats:
+    """[tariff, row]: those that give an owner the wanted yearly profit, and keep the most.
+
+    Each dollar by which the owners fall short counts as a loss of `worth` dollars.
+
+    It tries the solved reserve tariffs, and then ever smaller steps from the best, with both ends of the premium.
+    Money is linear in the charging tariff, which takes what is to spare.
     """
-    count = len(customers)
-    outcomes = known.play(np.tile(menu, (count, 1)), customers.repeat(len(menu)), known.offer, 0)
-    free, dear = outcomes.reshape(count, 2, -1, m.OUTCOME_SIZE).swapaxes(0, 1)
-    spare = free[..., m.OWNER_PROFIT] - wanted[:, None]
-    share = (spare / np.maximum((free - dear)[..., m.OWNER_PROFIT], 1e-9)).clip(0, 1)
-    kept = profits(free) + share * profits(dear - free)
-    best = np.where(spare >= np.minimum(spare.max(axis=1, keepdims=True), 0), kept, -np.inf).argmax(axis=1)
-    actions = menu[best]
-    actions[:, 0] = 2 * np.sqrt(share[np.arange(count), best]) - 1
-    return actions
+    out, solved = np.empty((3, len(customers))), len(reserve_tariffs)
+    for row, size in enumerate(customers):
+        best, chosen = -np.inf, (0.0, 0.0, 0.0)
+        for k in range(solved + 2 * _HALVINGS):
+            step = (1 if k % 2 else -1) * reserve_tariffs[1] / (2 << max(k - solved, 0) // 2)
+            reserve = min(max(reserve_tariffs[k] if k < solved else chosen[-1] + step, 0.0), MAX_RESERVE)
+            for premium in (0.0, MAX_PREMIUM):
+                ledger, free = m.settle(0.0, premium, reserve, size, sizes, reserve_tariffs, days, rules)
+                _, dear = m.settle(MAX_CHARGE, premium, reserve, size, sizes, reserve_tariffs, days, rules)
+                share = min(max((free - wanted[row]) / max(free - dear, 1e-9), 0.0), 1.0)
+                short = max(wanted[row] - free, 0.0)
+                kept = sum(ledger) + (share * (free - dear) - worth[row] * short) * size / 12
+                if kept > best:
+                    best, chosen = kept, (share * MAX_CHARGE, premium, reserve)
+        out[0, row], out[1, row], out[2, row] = chosen
+    return out

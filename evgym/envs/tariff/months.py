@@ -73,6 +73,37 @@ def next_customers(customers: float, owner_profit: float, offer: float, total: f
     return max(1 / (kept / customers + (1 - kept) * inverse_final), FEWEST)
 
 
+@hot_kernel
+def settle(
+    charge: float,
+    premium: float,
+    reserve: float,
+    customers: float,
+    sizes: Floats,
+    reserve_tariffs: Floats,
+    days: Floats,
+    rules: Floats,
+) -> tuple[tuple[float, float, float, float], float]:
+    """The ledger, and (42): an owner's yearly profit. The day is a mix of the eight solved ones around it."""
+    smaller, larger, by_size = _between(sizes, customers)
+    lower, higher, by_tariff = _between(reserve_tariffs, reserve)
+    by_premium, scale = premium / MAX_PREMIUM, DAYS_PER_MONTH * min(customers / sizes[0], 1.0)
+    market = charged = discharged = held = 0.0
+    for i, a in ((smaller, 1 - by_size), (larger, by_size)):
+        for j, b in ((lower, 1 - by_tariff), (higher, by_tariff)):
+            for k, c in ((0, 1 - by_premium), (1, by_premium)):
+                day, weight = days[i, j, k], scale * a * b * c
+                market, charged = market + weight * day[MARKET], charged + weight * day[CHARGED]
+                discharged, held = discharged + weight * day[DISCHARGED], held + weight * day[RESERVE]
+    billed, bought, rented = (
+        charge * charged,
+        (charge / rules[ROUND_TRIP] + premium) * discharged,
+        reserve * held,
+    )
+    owner = 12 * (bought + rented - billed - rules[WEAR] * discharged) / customers - rules[EQUIPMENT]
+    return (market, billed, -bought, -rented), owner
+
+
 @kernel
 def play(
     actions: Floats,
@@ -84,23 +115,13 @@ def play(
     days: Floats,
     rules: Floats,
 ) -> Floats:
-    """An outcome for each row. The day is a mix of the eight solved ones around it, at the row's own tariffs."""
-    out = np.zeros((len(actions), OUTCOME_SIZE))
+    """An outcome for each row."""
+    out = np.empty((len(actions), OUTCOME_SIZE))
     for row in range(len(actions)):
         charge, premium, reserve = decode(actions[row])
-        smaller, larger, by_size = _between(sizes, customers[row])
-        lower, higher, by_tariff = _between(reserve_tariffs, reserve)
-        by_premium, scale = premium / MAX_PREMIUM, DAYS_PER_MONTH * min(customers[row] / sizes[0], 1.0)
-        for i, a in ((smaller, 1 - by_size), (larger, by_size)):
-            for j, b in ((lower, 1 - by_tariff), (higher, by_tariff)):
-                for column in range(len(LEDGER)):
-                    day = (1 - by_premium) * days[i, j, 0, column] + by_premium * days[i, j, 1, column]
-                    out[row, column] += scale * a * b * day
-        wear = rules[WEAR] * out[row, DISCHARGED]
-        out[row, CHARGED] *= charge
-        out[row, DISCHARGED] *= -(charge / rules[ROUND_TRIP] + premium)
-        out[row, RESERVE] *= -reserve
-        paid = -(out[row, CHARGED] + out[row, DISCHARGED] + out[row, RESERVE])
-        out[row, OWNER_PROFIT] = profit = 12 * (paid - wear) / customers[row] - rules[EQUIPMENT]
-        out[row, CUSTOMERS] = next_customers(customers[row], profit, offers[row], totals[row], rules)
+        ledger, owner = settle(charge, premium, reserve, customers[row], sizes, reserve_tariffs, days, rules)
+        for column in range(len(ledger)):
+            out[row, column] = ledger[column]
+        out[row, OWNER_PROFIT] = owner
+        out[row, CUSTOMERS] = next_customers(customers[row], owner, offers[row], totals[row], rules)
     return out

@@ -31,7 +31,7 @@ class Known:
     offer: float
     """The rivals', this year."""
 
-    def play(self, actions: Floats, customers: Floats | float, offer: float, year: int) -> Floats:
+    def play(self, actions: Floats, customers: Floats | float, offer: Floats | float, year: int) -> Floats:
         """The outcome of a month for each row of `actions`."""
         ones = np.ones(len(actions))
         return m.play(

@@ -77,21 +77,28 @@ def test_mpc_plays_each_year_as_if_that_years_offer_held():
     assert played[12:] == pytest.approx(best_path(second, offers[1:], actions, 40)[0])
 
 
+@pytest.mark.parametrize("worth", [1.2, 20.0])
 @pytest.mark.parametrize("wanted", [-5000, -400, 0, 150, 5000])
-def test_no_tariffs_give_owners_as_much_for_less(wanted):
+def test_no_tariffs_give_owners_as_much_for_less(wanted, worth):
     known = begun()
-    chosen = cheapest(known, candidates(known.table, 2), np.array([700.0]), np.array([wanted]))
-    own, every = (known.play(a, 700.0, known.offer, 0) for a in (chosen, candidates(known.table, 2001)))
-    enough = min(wanted, every[:, m.OWNER_PROFIT].max()) - 1e-6
-    assert own[0, m.OWNER_PROFIT] >= enough
-    assert profits(own)[0] == pytest.approx(profits(every)[every[:, m.OWNER_PROFIT] >= enough].max(), abs=50)
+    chosen = m.encode(
+        *cheapest(np.array([700.0]), np.array([float(wanted)]), np.array([worth]), *known.table, known.rules)
+    )
+
+    def kept(actions):
+        outcomes = known.play(actions, 700.0, known.offer, 0)
+        return profits(outcomes) - worth * (wanted - outcomes[:, m.OWNER_PROFIT]).clip(0) * 700 / 12
+
+    assert kept(chosen)[0] >= kept(candidates(known.table, 2001)).max() - 50
+    assert kept(chosen)[0] == pytest.approx(kept(fine_candidates(known.table, 2001)).max(), rel=0.01)
 
 
 def test_the_heuristic_holds_its_fleet_at_the_size_that_it_aims_for_and_then_harvests():
     known = begun(first_customers=400, growth_per_year=0)
 
     def outcome(step, harvest):
-        rule = Heuristic(SimpleNamespace(log_share=np.log(0.1), multiple=1, harvest=harvest, gain=1), known)
+        options = {"log_share": np.log(0.1), "growth": 0, "gain": 1, "ceiling": 1, "log_worth": 3}
+        rule = Heuristic(SimpleNamespace(**options, harvest=harvest), known)
         return known.play(rule.act(replace(known, step=step))[None], 400.0, known.offer, 0)[0]
 
     held = outcome(0, harvest=0)
