@@ -1,6 +1,8 @@
 """Tariff's optimisers. They all price months with the environment's own kernel."""
 
 import time
+from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -40,12 +42,25 @@ def held(known: Known, actions: Floats) -> Floats:
     return np.array(outcomes)
 
 
-class Myopic(Baseline):
+class Planner(Baseline):
+    """Plans for the months that are left."""
+
+    def begin(self, known: Known) -> None:
+        if known.step < 12 * len(known.totals):
+            self.prepare(known)
+        else:
+            self.plan = Plan("feasible", 0.0, None, 0.0, mean=0.0)
+
+    @abstractmethod
+    def prepare(self, known: Known) -> None: ...
+
+
+class Myopic(Planner):
     """Each month, posts the tariffs that earn the most from the customers who would stay for one more."""
 
     options_class = GridOptions
 
-    def begin(self, known: Known) -> None:
+    def prepare(self, known: Known) -> None:
         self._actions = candidates(known.table, self.options.points)
         self.act(known)
 
@@ -57,12 +72,12 @@ class Myopic(Baseline):
         return self._actions[earned.argmax()]
 
 
-class Grid(Baseline):
+class Grid(Planner):
     """The paper's search: the fixed tariffs that earn the most over all the years, if the rivals' offer holds."""
 
     options_class = GridOptions
 
-    def begin(self, known: Known) -> None:
+    def prepare(self, known: Known) -> None:
         began, actions = time.perf_counter(), candidates(known.table, self.options.points)
         earned = profits(held(known, actions)).sum(axis=0)
         self._action, best = actions[earned.argmax()], float(earned.max())
@@ -72,12 +87,12 @@ class Grid(Baseline):
         return self._action
 
 
-class Mpc(Baseline):
+class Mpc(Planner):
     """Sets each month's tariffs by dynamic programming, as if this year's offer held, and plans again each year."""
 
     options_class = ProgramOptions
 
-    def begin(self, known: Known) -> None:
+    def prepare(self, known: Known) -> None:
         began = time.perf_counter()
         self._program = Program(known, fine_candidates(known.table, self.options.points), self.options.states)
         self._replan(known, began)
@@ -103,6 +118,7 @@ class Oracle(Baseline):
 
     def begin(self, known: Known) -> None:
         began, options = time.perf_counter(), self.options
+        known = replace(known, step=0, customers=float(known.settings.first_customers))
         self._path, earned = best_path(
             known, self.future, fine_candidates(known.table, options.points), options.states
         )

@@ -64,6 +64,14 @@ def test_mpc_earns_what_the_oracle_does_when_the_offer_holds():
     assert earned == pytest.approx(profit(env, oracle, seed=0))
 
 
+@pytest.mark.parametrize("name", ["myopic", "grid", "mpc", "oracle"])
+def test_a_plan_may_first_be_read_after_the_last_month(name):
+    env = make("tariff")
+    early, late = baseline("tariff", name, env), baseline("tariff", name, env)
+    profit(env, early, seed=0)
+    assert late.plan.objective == (early.plan.objective if name == "oracle" else 0)
+
+
 def test_mpc_plays_each_year_as_if_that_years_offer_held():
     env = make("tariff", rival_offer_spread=0.5)
     mpc, simulation = baseline("tariff", "mpc", env), env.unwrapped.simulation
