@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
 
 from evgym.arrays import Floats32
 from evgym.baselines.base import Baseline, Options
@@ -14,7 +15,7 @@ from evgym.baselines.fitting import FeedbackRule, Observed, clock_of, parameters
 from evgym.baselines.plan import Plan
 from evgym.envs.access import find_simulations
 from evgym.envs.simulation import Simulation
-from evgym.errors import InputError, unknown
+from evgym.errors import InputError, notice, unknown
 from evgym.registry import Task
 from evgym.settings import parse_assignments
 
@@ -110,6 +111,8 @@ class Policy:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Floats32, None]:
+        if isinstance(observation, Mapping):  # Of named groups, the plainest shows whether there is a batch.
+            observation = min(observation.values(), key=np.ndim)
         batched = np.ndim(observation) == 2
         if (rows := len(observation) if batched else 1) != len(self._bound):
             raise InputError(
@@ -125,6 +128,11 @@ def make_policy(name: str, env: Any, **options: Any) -> Policy:
     simulations = simulations_of(env)
     baseline = find_baseline(simulations[0].task, name)
     parsed = baseline.options_class.parse(options)
+    space: Any = getattr(env, "single_action_space", getattr(env, "action_space", None))
+    if isinstance(space, Box) and space.is_bounded() and space != simulations[0].spaces()[1]:
+        notice(
+            "A baseline's actions lie in [-1, 1], but a wrapper expects others. Step the environment within it."
+        )
     return Policy(
         [each for simulation in simulations for each in bind_baseline(simulation, baseline, parsed)]
     )

@@ -16,6 +16,8 @@ def command(
     described = [
         _describe(task) for task in ([find_task(env)] if env else usable_tasks("simulation", "baselines"))
     ]
+    if env:
+        described[0]["hyperparameters"] = _tuned(find_task(env))
     if json:
         print_json({entry["id"]: entry for entry in described})
         return
@@ -42,16 +44,19 @@ def command(
 
 def _describe(task: Task) -> dict[str, Any]:
     from evgym.baselines.policy import baselines_of
-    from evgym.training.hyperparameters import ALGORITHMS, hyperparameters_for
 
     baselines = {
         name: {"summary": (baseline.__doc__ or "").split("\n")[0], "options": _fields(baseline.options_class)}
         for name, baseline in baselines_of(task).items()
     }
     facts = {"name": task.name, "id": task.id, "summary": task.summary, "paper": task.paper}
-    tuned = {algo: plain(hyperparameters_for(task, algo, {})) for algo in ALGORITHMS}
-    settings = _fields(task.load().settings_class)
-    return facts | {"settings": settings, "baselines": baselines, "hyperparameters": tuned}
+    return facts | {"settings": _fields(task.load().settings_class), "baselines": baselines}
+
+
+def _tuned(task: Task) -> dict[str, Any]:
+    from evgym.training.hyperparameters import ALGORITHMS, hyperparameters_for
+
+    return {algo: plain(hyperparameters_for(task, algo, {})) for algo in ALGORITHMS}
 
 
 def _fields(settings: type[Settings]) -> dict[str, dict[str, Any]]:

@@ -11,6 +11,7 @@ from contract import case, every_env
 
 from evgym.baselines.policy import baselines_of
 from evgym.registry import tasks
+from evgym.training.hyperparameters import hyperparameters_for
 
 
 @pytest.fixture
@@ -26,6 +27,7 @@ def test_list(name, capsys):
     assert list(described["baselines"]) == list(baselines_of(tasks()[name]))
     assert all(field["description"] for field in described["settings"].values())
     assert all(baseline["summary"] for baseline in described["baselines"].values())
+    assert described["hyperparameters"]["sac"]["tau"] == hyperparameters_for(tasks()[name], "sac", {}).tau
 
 
 @every_env()

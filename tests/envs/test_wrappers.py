@@ -11,6 +11,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from evgym import InputError
+from evgym.baselines import make_policy
 from evgym.training import ShapedReward
 from evgym.wrappers import NamedObservation, NumericInfo, PhysicalActions
 
@@ -65,15 +66,13 @@ def test_wrapping_a_vector_is_as_wrapping_each_member(mode):
 
 
 def test_final_observations_are_named_too():
-    plain, named = (out_of_step(env) for env in (native("same_step"), NamedObservation(native("same_step"))))
-    ((first, none),) = [step[-1]["final_obs"] for step in named if len(step) == 5 and step[2][0]]
-    assert none is None
-    assert list(first) == list(named[0][0])
-    space = NamedObservation(native()).observation_space
-    assert all(step[0] in space for step in named)
-    assert data_equivalence(
-        [step[1] for step in named if len(step) == 5], [s[1] for s in plain if len(s) == 5]
+    envs = NamedObservation(native("same_step"))
+    plain, named = (
+        [step[-1]["final_obs"] for step in out_of_step(each) if "final_obs" in step[-1]]
+        for each in (native("same_step"), envs)
     )
+    assert named[0][1] is named[1][0] is None
+    np.testing.assert_array_equal(gym.spaces.flatten(envs.single_observation_space, named[0][0]), plain[0][0])
 
 
 def test_megawatts_are_the_bid_that_is_made():
@@ -132,6 +131,16 @@ def test_gymnasiums_wrappers_go_within_and_without():
     assert env.step(np.full(4, 0.1, np.float32))[4]["profit"] != 0
     envs = gym.wrappers.vector.DictInfoToList(stacked(native("same_step")))
     assert envs.reset(seed=0)[1][1]["ledger/energy"] == 0
+
+
+def test_a_baseline_plays_under_named_groups_and_speaks_up_under_megawatts(monkeypatch):
+    said = []
+    monkeypatch.setattr("evgym.baselines.policy.notice", said.append)
+    for env in (NamedObservation(native()), NamedObservation(gym.make(ENV, **SMALL))):
+        assert make_policy("rule", env).predict(env.reset(seed=0)[0])[0] in env.action_space
+    assert not said
+    make_policy("rule", PhysicalActions(native()))
+    assert "a wrapper expects others" in said[0]
 
 
 def test_a_skipped_frame_is_paid_for():
