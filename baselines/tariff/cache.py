@@ -16,8 +16,8 @@ import numpy as np
 
 import evgym
 from evgym.cache import cache_file, read_cached, write_cached
-from evgym.envs.tariff.months import Table
 from evgym.envs.tariff.settings import TariffSettings
+from evgym.envs.tariff.state import Table
 from evgym.errors import InputError, SolverError, notice
 from evgym.progress import progress_bar
 

@@ -1,32 +1,30 @@
 """Dynamic programming over the number of customers: a plan, and a bound that no tariffs can pass."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from evgym.arrays import Floats, Ints, kernel
-from evgym.envs.tariff import months as m
+from evgym.envs.tariff.actions import encode
+from evgym.envs.tariff.dynamics import FEWEST, next_customers, replay
 from evgym.envs.tariff.settings import MAX_CHARGE, MAX_PREMIUM, MAX_RESERVE
-from evgym.envs.tariff.simulation import Known
+from evgym.envs.tariff.state import Known, Table
 
 
-def candidates(table: m.Table, points: int) -> Floats:
+def candidates(table: Table, points: int) -> Floats:
     """Actions on a grid: `points` charging tariffs, both ends of the premium, and half steps of reserve tariff."""
     nodes = np.minimum(table.reserve_tariffs, MAX_RESERVE)
     reserves = np.union1d(nodes, (nodes[1:] + nodes[:-1]) / 2)
     axes = np.meshgrid(np.linspace(0, MAX_CHARGE, points), [0.0, MAX_PREMIUM], reserves, indexing="ij")
-    return m.encode(*axes).reshape(-1, 3)
+    return encode(*axes).reshape(-1, 3)
 
 
-def fine_candidates(table: m.Table, points: int) -> Floats:
+def fine_candidates(table: Table, points: int) -> Floats:
     """And `points` reserve tariffs with free charging, where that tariff is what is left to win owners with."""
     reserves = np.linspace(0, min(table.reserve_tariffs[-2], MAX_RESERVE), points)
-    free = m.encode(0.0, np.array([[0.0], [MAX_PREMIUM]]), reserves)
+    free = encode(0.0, np.array([[0.0], [MAX_PREMIUM]]), reserves)
     return np.vstack([candidates(table, points), *free])
-
-
-def profits(outcomes: Floats) -> Floats:
-    return outcomes[..., : len(m.LEDGER)] @ np.ones(len(m.LEDGER))
 
 
 class Program:
@@ -36,7 +34,7 @@ class Program:
         self._actions = actions
         # Profits bend at the table's sizes, so the best size is often one of them.
         self._nodes = np.union1d(
-            np.geomspace(m.FEWEST, max(known.settings.total_vehicles, 2), states), known.table.sizes
+            np.geomspace(FEWEST, max(known.settings.total_vehicles, 2), states), known.table.sizes
         )
         # A month's money depends on neither the offer nor the year, so every solve has the same choices.
         self._choices = _efficient(known, actions, self._nodes)
@@ -44,15 +42,15 @@ class Program:
 
     def solve(self, known: Known, offers: Floats) -> None:
         """Value each month's customers from this year on, given the rivals' offer in each year."""
-        for year in reversed(range(known.step // 12, len(offers))):
+        for year in reversed(range(known.month // 12, len(offers))):
             values = self._values[12 * year : 12 * year + 13]
-            _value_year(*self._choices, self._nodes, offers[year], known.totals[year], known.rules, values)
+            _value_year(*self._choices, self._nodes, offers[year], known.totals[year], known.terms, values)
 
-    def best(self, known: Known) -> tuple[Floats, Floats, float]:
+    def best(self, known: Known) -> tuple[Floats, Any, float]:
         """The best action for the month that is due, its outcome, and the profit from here to the end."""
-        outcomes = known.play(self._actions, known.customers, known.offer, known.step // 12)
-        onward = np.interp(outcomes[:, m.CUSTOMERS], self._nodes, self._values[known.step + 1])
-        best = np.argmax(worth := profits(outcomes) + onward)
+        outcomes = replay(known, self._actions, known.customers, known.offer, known.month // 12)
+        onward = np.interp(outcomes["customers"], self._nodes, self._values[known.month + 1])
+        best = np.argmax(worth := outcomes["profit"] + onward)
         return self._actions[best], outcomes[best], float(worth[best])
 
 
@@ -63,9 +61,9 @@ def best_path(known: Known, offers: Floats, actions: Floats, states: int) -> tup
     customers, total, path = known.customers, 0.0, []
     for month in range(12 * len(offers)):
         action, outcome, _ = program.best(
-            replace(known, step=month, customers=customers, offer=offers[month // 12])
+            replace(known, month=month, customers=customers, offer=offers[month // 12])
         )
-        customers, total = outcome[m.CUSTOMERS], total + float(profits(outcome))
+        customers, total = outcome["customers"], total + float(outcome["profit"])
         path.append(action)
     return np.array(path), total
 
@@ -74,11 +72,11 @@ def _efficient(known: Known, actions: Floats, nodes: Floats) -> tuple[Ints, Floa
     """The node, profit and owners' profit of each action that no other there beats for both sides."""
     kept = []
     for index, node in enumerate(nodes):
-        outcomes = known.play(actions, node, known.offer, 0)
-        order = np.argsort(-outcomes[:, m.OWNER_PROFIT], kind="stable")
-        earned = profits(outcomes)[order]
+        outcomes = replay(known, actions, node, known.offer, 0)
+        order = np.argsort(-outcomes["owner_profit"], kind="stable")
+        earned = outcomes["profit"][order]
         best = earned >= np.maximum.accumulate(earned)
-        kept.append((np.full(best.sum(), index), earned[best], outcomes[order[best], m.OWNER_PROFIT]))
+        kept.append((np.full(best.sum(), index), earned[best], outcomes["owner_profit"][order[best]]))
     at, earned, owners = map(np.concatenate, zip(*kept, strict=True))
     return at, earned, owners
 
@@ -91,13 +89,13 @@ def _value_year(
     nodes: Floats,
     offer: float,
     total: float,
-    rules: Floats,
+    terms: Any,
     values: Floats,
 ) -> None:
     """Fill the first twelve rows of `values` [month, node] from the last. A choice leads to one place all year."""
     below, weight = np.empty(len(at), dtype=np.int64), np.empty(len(at))
     for k, node in enumerate(at):
-        reached = m.next_customers(nodes[node], owners[k], offer, total, rules)
+        reached = next_customers(nodes[node], owners[k], offer, total, terms)
         low = min(node, len(nodes) - 2)
         while low > 0 and nodes[low] > reached:
             low -= 1
@@ -120,8 +118,8 @@ def bound(known: Known, offers: Floats, cells: int, bins: int) -> float:
     of the solved days that can give the owners as much, less the bin's lowest profit. It may also shed customers
     at will, so only the most that it can reach matters.
     """
-    table, rules = known.table, known.rules
-    edges = np.geomspace(m.FEWEST, max(known.settings.total_vehicles, 2), cells + 1)
+    table, terms = known.table, known.terms
+    edges = np.geomspace(FEWEST, max(known.settings.total_vehicles, 2), cells + 1)
     # Between the table's sizes, a day's figures per customer are monotone: their extremes lie on these edges.
     edges = np.union1d(edges, table.sizes)
     surplus, least, most = _per_customer(known, edges)
@@ -137,11 +135,12 @@ def bound(known: Known, offers: Floats, cells: int, bins: int) -> float:
     value = np.zeros(len(edges) - 1)
     for year in reversed(range(len(offers))):
         lead = levels / offers[year] - 1
-        inverse_final = (1 + np.exp(np.minimum(-2 * rules[m.SENSITIVITY] * lead[1:], 500))) / known.totals[
-            year
-        ]
+        inverse_final = (1 + np.exp(np.minimum(-2 * terms.sensitivity * lead[1:], 500))) / known.totals[year]
         nearest, furthest = np.abs(np.clip(0, lead[:-1], lead[1:])), np.maximum(-lead[:-1], lead[1:])
-        kept = (np.exp(-(rules[m.BASE_RATE] + rules[m.RATE_GAIN] * gap) / 12) for gap in (nearest, furthest))
+        kept = (
+            np.exp(-(terms.base_rate_per_year + terms.rate_gain_per_year * gap) / 12)
+            for gap in (nearest, furthest)
+        )
         reached = 1 / np.minimum(*(share / edges[1:, None] + (1 - share) * inverse_final for share in kept))
         cell = np.searchsorted(edges[1:-1], reached)
         for _ in range(12):
@@ -154,13 +153,13 @@ def _per_customer(known: Known, customers: Floats) -> tuple[Floats, float, Float
 
     The arrays are [customers, stretch of reserve tariffs], and hold the extremes over the stretch's solved days.
     """
-    table, rules = known.table, known.rules
+    table, terms = known.table, known.terms
     flat = np.vstack([np.zeros(table.days[0].size), table.days.reshape(len(table.sizes), -1)])
     days = np.column_stack([np.interp(customers, np.append(0, table.sizes), column) for column in flat.T])
     yearly = (365 * days / customers[:, None]).reshape(len(customers), *table.days.shape[1:])
     market, charged, discharged, reserve = np.moveaxis(yearly, -1, 0)
-    gained = charged - discharged / rules[m.ROUND_TRIP]
-    costs = rules[m.WEAR] * discharged + rules[m.EQUIPMENT]
+    gained = charged - discharged / terms.round_trip
+    costs = terms.wear_per_mwh * discharged + terms.annuity
     unreserved = MAX_PREMIUM * discharged + MAX_CHARGE * (-gained).clip(0) - costs
 
     def by_stretch(values: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import time
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +11,9 @@ from pydantic import Field
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, Options
 from evgym.baselines.plan import Plan
-from evgym.baselines.tariff.foresight import Program, best_path, bound, candidates, fine_candidates, profits
-from evgym.envs.tariff import months as m
-from evgym.envs.tariff.simulation import Known
+from evgym.baselines.tariff.foresight import Program, best_path, bound, candidates, fine_candidates
+from evgym.envs.tariff.dynamics import replay
+from evgym.envs.tariff.state import Future, Known
 
 
 class GridOptions(Options):
@@ -33,20 +33,20 @@ class OracleOptions(ProgramOptions):
     """Ranges of the owners' profit in the bound."""
 
 
-def held(known: Known, actions: Floats) -> Floats:
-    """Outcomes [month, row, column] when each row's tariffs and the rivals' offer stay as they are."""
+def held(known: Known, actions: Floats) -> Any:
+    """`MONTH` records [month, row] when each row's tariffs and the rivals' offer stay as they are."""
     outcomes, customers = [], np.full(len(actions), known.customers)
-    for month in range(known.step, 12 * len(known.totals)):
-        outcomes.append(known.play(actions, customers, known.offer, month // 12))
-        customers = outcomes[-1][:, m.CUSTOMERS]
-    return np.array(outcomes)
+    for month in range(known.month, 12 * len(known.totals)):
+        outcomes.append(replay(known, actions, customers, known.offer, month // 12))
+        customers = outcomes[-1]["customers"]
+    return np.stack(outcomes)
 
 
 class Planner(Baseline):
     """Plans for the months that are left."""
 
     def begin(self, known: Known) -> None:
-        if known.step < 12 * len(known.totals):
+        if known.month < 12 * len(known.totals):
             self.prepare(known)
         else:
             self.plan = Plan("feasible", 0.0, None, 0.0, mean=0.0)
@@ -65,9 +65,9 @@ class Myopic(Planner):
         self.act(known)
 
     def act(self, known: Known) -> Floats:
-        began, year = time.perf_counter(), known.step // 12
-        staying = known.play(self._actions, known.customers, known.offer, year)[:, m.CUSTOMERS]
-        earned = profits(known.play(self._actions, staying, known.offer, year))
+        began, year = time.perf_counter(), known.month // 12
+        staying = replay(known, self._actions, known.customers, known.offer, year)["customers"]
+        earned = replay(known, self._actions, staying, known.offer, year)["profit"]
         self.plan = Plan("feasible", float(earned.max()), None, time.perf_counter() - began)
         return self._actions[earned.argmax()]
 
@@ -79,7 +79,7 @@ class Grid(Planner):
 
     def prepare(self, known: Known) -> None:
         began, actions = time.perf_counter(), candidates(known.table, self.options.points)
-        earned = profits(held(known, actions)).sum(axis=0)
+        earned = held(known, actions)["profit"].sum(axis=0)
         self._action, best = actions[earned.argmax()], float(earned.max())
         self.plan = Plan("feasible", best, None, time.perf_counter() - began, mean=best)
 
@@ -114,16 +114,16 @@ class Oracle(Baseline):
 
     options_class = OracleOptions
     sees_future = True
-    future: Floats
+    future: Future
 
     def begin(self, known: Known) -> None:
         began, options = time.perf_counter(), self.options
-        known = replace(known, step=0, customers=float(known.settings.first_customers))
+        known = replace(known, month=0, customers=float(known.settings.first_customers))
         self._path, earned = best_path(
-            known, self.future, fine_candidates(known.table, options.points), options.states
+            known, self.future.offers, fine_candidates(known.table, options.points), options.states
         )
-        most = bound(known, self.future, options.cells, options.bins)
+        most = bound(known, self.future.offers, options.cells, options.bins)
         self.plan = Plan("feasible", earned, most, time.perf_counter() - began, mean=earned, cvar=earned)
 
     def act(self, known: Known) -> Floats:
-        return self._path[known.step]
+        return self._path[known.month]

@@ -2,14 +2,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
 from evgym.envs.simulation import Simulation
-from evgym.envs.tariff import months as m
+from evgym.envs.tariff import actions, dynamics, observation
+from evgym.envs.tariff import state as s
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.uncertainty.counter import bits, normal, stream
 
@@ -17,26 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OFFERS = stream("rival offers")
-
-
-@dataclass(frozen=True)
-class Known:
-    settings: TariffSettings
-    table: m.Table
-    rules: Floats
-    totals: Floats
-    """[year]: all electric vehicles in the area."""
-    step: int
-    customers: float
-    offer: float
-    """The rivals', this year."""
-
-    def play(self, actions: Floats, customers: Floats | float, offer: Floats | float, year: int) -> Floats:
-        """The outcome of a month for each row of `actions`."""
-        ones = np.ones(len(actions))
-        return m.play(
-            actions, customers * ones, offer * ones, self.totals[year] * ones, *self.table, self.rules
-        )
 
 
 class Tariff(Simulation):
@@ -49,62 +29,66 @@ class Tariff(Simulation):
     """
 
     settings_class = TariffSettings
-    ledger_names = m.LEDGER
-    metric_names = ("customers_gained", "profit_per_owner")
+    ledger_names, metric_names, state_type = s.LEDGER, s.METRICS, s.STATE
+    observation_entries, action_entries = observation.ENTRIES, actions.ENTRIES
+    physical_entries = actions.PHYSICAL_ENTRIES
     settings: TariffSettings
 
-    def __init__(self, settings: TariffSettings, size: int, days: m.Table) -> None:
+    def __init__(self, settings: TariffSettings, size: int, days: s.Table) -> None:
         super().__init__(settings, size)
         self.steps, self.reward_scale = 12 * settings.years, 1 / settings.total_vehicles
-        self.action_size, self.observation_size = 3, 7
-        self.table, self.rules = days, m.constants(settings)
-        self.totals = (
-            settings.total_vehicles / (1 + settings.growth_per_year) ** np.arange(settings.years)[::-1]
-        )
+        self.table, self.params = days, dynamics.parameters(settings)
+        years_left = np.arange(settings.years)[::-1]
+        self.totals = settings.total_vehicles / (1 + settings.growth_per_year) ** years_left
         self.offers = np.full((size, settings.years), settings.rival_offer)
-        self.customers = np.ones(size)
-        self.actions = np.zeros((size, self.steps, self.action_size))
-        self.outcomes = np.zeros((size, self.steps, m.OUTCOME_SIZE))
+        self.months = np.zeros((size, self.steps), s.MONTH)
+        self.state["customers"] = settings.first_customers
 
     def _begin(self, members: Ints, day: str | None) -> None:
-        self.customers[members] = self.settings.first_customers
+        self.state["customers"][members], self.state["owner_profit"][members] = (
+            self.settings.first_customers,
+            0.0,
+        )
         _draw_offers(members, self.seeds, self.settings.rival_offer_spread, self.offers)
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        _step(
-            *(members, self.clock, actions, self.offers, self.totals, *self.table, self.rules),
-            *(self.customers, self.actions, self.outcomes, self.ledger, self.metrics),
+        dynamics.step(
+            members, actions, self.params, self.state, self.months, self.offers, self.totals, *self.table
         )
 
     def _observe(self, out: Floats32) -> None:
-        _look(self.clock, self.customers, self.offers, self.outcomes, out)
+        observation.observe(self.state, self.offers, out)
 
-    def known(self, member: int) -> Known:
-        step = int(self.clock[member])
-        offer = float(self.offers[member, min(step, self.steps - 1) // 12])
-        return Known(
-            self.settings, self.table, self.rules, self.totals, step, float(self.customers[member]), offer
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        return actions.physical_bounds(self.params[0].round_trip)
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        return actions.from_physical(values, self.params[0].round_trip)
+
+    def known(self, member: int) -> s.Known:
+        month, customers = int(self.clock[member]), float(self.state["customers"][member])
+        offer = float(self.offers[member, min(month, self.steps - 1) // 12])
+        table = s.Table(*(part.copy() for part in self.table))
+        return s.Known(
+            month, self.settings, self.params.copy()[0], table, self.totals.copy(), customers, offer
         )
 
-    def future(self, member: int) -> Floats:
-        """The rivals' offer in each year."""
-        return self.offers[member].copy()
+    def future(self, member: int) -> s.Future:
+        return s.Future(self.offers[member].copy())
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
-        months = int(self.clock[member])
-        posted = [m.tariffs(action, self.rules[m.ROUND_TRIP]) for action in self.actions[member, :months]]
-        names = ("charge_tariff_per_mwh", "discharge_tariff_per_mwh", "reserve_tariff_per_mwh")
+        months = self.months[member, : self.clock[member]]
         return {
-            "month": list(range(1, months + 1)),
+            "month": list(range(1, len(months) + 1)),
             # Further digits are the rounding of a float32 action.
-            **{name: [round(float(month[k]), 4) for month in posted] for k, name in enumerate(names)},
-            "customers": self.outcomes[member, :months, m.CUSTOMERS].tolist(),
+            **{name: months[name].round(4).tolist() for name in s.TARIFFS},
+            "customers": months["customers"].tolist(),
         }
 
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.tariff.picture import draw
+        from evgym.envs.tariff.render import draw
 
-        draw(self, member, figure)
+        draw(figure, self.settings, self.months[member, : self.clock[member]], self.offers[member])
 
 
 @kernel
@@ -116,49 +100,3 @@ def _draw_offers(members: Ints, seeds: Seeds, spread: float, offers: Floats) -> 
             offers[member, year] = offers[member, year - 1] * math.exp(
                 spread * normal(key, year) - spread**2 / 2
             )
-
-
-@kernel
-def _step(
-    members: Ints,
-    clock: Ints,
-    chosen: Floats,
-    offers: Floats,
-    totals: Floats,
-    sizes: Floats,
-    reserve_tariffs: Floats,
-    days: Floats,
-    rules: Floats,
-    customers: Floats,
-    actions: Floats,
-    outcomes: Floats,
-    ledger: Floats,
-    metrics: Floats,
-) -> None:
-    rows, state = np.empty((len(members), 3)), np.empty((3, len(members)))
-    for k, member in enumerate(members):
-        year = clock[member] // 12
-        state[0, k], state[1, k], state[2, k] = customers[member], offers[member, year], totals[year]
-        for column in range(3):
-            rows[k, column] = actions[member, clock[member], column] = chosen[member, column]
-    played = m.play(rows, state[0], state[1], state[2], sizes, reserve_tariffs, days, rules)
-    for k, member in enumerate(members):
-        for column in range(m.OUTCOME_SIZE):
-            outcomes[member, clock[member], column] = played[k, column]
-        for column in range(len(m.LEDGER)):
-            ledger[member, column] = played[k, column] + 0.0
-        metrics[member, 0] = played[k, m.CUSTOMERS] - customers[member]
-        metrics[member, 1] = played[k, m.OWNER_PROFIT] / 12
-        customers[member] = played[k, m.CUSTOMERS]
-
-
-@kernel
-def _look(clock: Ints, customers: Floats, offers: Floats, outcomes: Floats, out: Floats32) -> None:
-    steps = outcomes.shape[1]
-    for member in range(len(clock)):
-        step, year = clock[member], min(clock[member], steps - 1) // 12
-        out[member, 0], out[member, 1] = 2 * step / steps - 1, 1 / max(steps - step, 1)
-        out[member, 2], out[member, 3] = math.exp((step - steps) / 12), math.log(customers[member] / 1000) / 2
-        out[member, 4] = math.sqrt(customers[member] / 1000)
-        out[member, 5] = 5 * math.log(offers[member, year] / offers[member, 0])
-        out[member, 6] = outcomes[member, step - 1, m.OWNER_PROFIT] / offers[member, year] if step else 0.0

@@ -7,9 +7,11 @@ import pytest
 from contract import baseline, make, profit
 
 from evgym.baselines import make_policy
-from evgym.baselines.tariff.foresight import best_path, bound, candidates, fine_candidates, profits
+from evgym.baselines.tariff.foresight import best_path, bound, candidates, fine_candidates
 from evgym.baselines.tariff.rules import Heuristic, cheapest
-from evgym.envs.tariff import months as m
+from evgym.envs.tariff.actions import encode, from_physical
+from evgym.envs.tariff.dynamics import replay
+from evgym.envs.tariff.state import TARIFFS
 
 
 def begun(**changes):
@@ -22,13 +24,13 @@ def earnings(known, offers, plans):
     """For plans [plan, month, action]."""
     customers, total = np.full(len(plans), known.customers), 0.0
     for month in range(plans.shape[1]):
-        outcomes = known.play(plans[:, month].copy(), customers, offers[month // 12], month // 12)
-        customers, total = outcomes[:, m.CUSTOMERS], total + profits(outcomes)
+        outcomes = replay(known, plans[:, month].copy(), customers, offers[month // 12], month // 12)
+        customers, total = outcomes["customers"], total + outcomes["profit"]
     return total
 
 
 def test_the_plan_equals_enumeration_over_two_contracts():
-    known, actions = begun(years=1, base_rate_per_year=6), m.encode(np.array([0.0, 60.0]), 0, 4.0)
+    known, actions = begun(years=1, base_rate_per_year=6), encode(np.array([0.0, 60.0]), 0, 4.0)
     every = earnings(known, [known.offer], actions[list(itertools.product(range(2), repeat=12))])
     path, earned = best_path(known, np.array([known.offer]), actions, states=400)
     assert len(np.unique(path[:, 0])) == 2
@@ -77,10 +79,16 @@ def test_mpc_plays_each_year_as_if_that_years_offer_held():
     mpc, simulation = baseline("tariff", "mpc", env), env.unwrapped.simulation
     profit(env, mpc, seed=1)
     profit(env, mpc, seed=0)
-    played, offers, known = simulation.actions[0].copy(), simulation.future(0), simulation.known(0)
+    offers, known = simulation.future(0).offers, simulation.known(0)
+    played = np.array(
+        [
+            from_physical(np.array(month), known.terms.round_trip)
+            for month in simulation.months[0][list(TARIFFS)].tolist()
+        ]
+    )
     assert abs(offers[1] / offers[0] - 1) > 0.1
     actions, first = fine_candidates(known.table, 21), begun()
-    second = replace(first, totals=known.totals[1:], customers=simulation.outcomes[0, 11, m.CUSTOMERS])
+    second = replace(first, totals=known.totals[1:], customers=simulation.months["customers"][0, 11])
     assert played[:12] == pytest.approx(best_path(first, offers[[0, 0]], actions, 40)[0][:12])
     assert played[12:] == pytest.approx(best_path(second, offers[1:], actions, 40)[0])
 
@@ -89,13 +97,15 @@ def test_mpc_plays_each_year_as_if_that_years_offer_held():
 @pytest.mark.parametrize("wanted", [-5000, -400, 0, 150, 5000])
 def test_no_tariffs_give_owners_as_much_for_less(wanted, worth):
     known = begun()
-    chosen = m.encode(
-        *cheapest(np.array([700.0]), np.array([float(wanted)]), np.array([worth]), *known.table, known.rules)
+    chosen = encode(
+        *cheapest(
+            np.array([700.0]), np.array([float(wanted)]), np.array([worth]), tuple(known.table), known.terms
+        )
     )
 
     def kept(actions):
-        outcomes = known.play(actions, 700.0, known.offer, 0)
-        return profits(outcomes) - worth * (wanted - outcomes[:, m.OWNER_PROFIT]).clip(0) * 700 / 12
+        outcomes = replay(known, actions, 700.0, known.offer, 0)
+        return outcomes["profit"] - worth * (wanted - outcomes["owner_profit"]).clip(0) * 700 / 12
 
     assert kept(chosen)[0] >= kept(candidates(known.table, 2001)).max() - 50
     assert kept(chosen)[0] == pytest.approx(kept(fine_candidates(known.table, 2001)).max(), rel=0.01)
@@ -107,13 +117,13 @@ def test_the_heuristic_holds_its_fleet_at_the_size_that_it_aims_for_and_then_har
     def outcome(step, harvest):
         options = {"log_share": np.log(0.1), "growth": 0, "gain": 1, "ceiling": 1, "log_worth": 3}
         rule = Heuristic(SimpleNamespace(**options, harvest=harvest), known)
-        return known.play(rule.act(replace(known, step=step))[None], 400.0, known.offer, 0)[0]
+        return replay(known, rule.act(replace(known, month=step))[None], 400.0, known.offer, 0)[0]
 
     held = outcome(0, harvest=0)
-    assert held[m.CUSTOMERS] == pytest.approx(400)
-    assert outcome(21, harvest=1)[m.OWNER_PROFIT] == pytest.approx(held[m.OWNER_PROFIT] - known.offer / 2)
-    most = profits(known.play(candidates(known.table, 21), 400.0, known.offer, 0)).max()
-    assert profits(outcome(23, harvest=0)) == pytest.approx(most)
+    assert held["customers"] == pytest.approx(400)
+    assert outcome(21, harvest=1)["owner_profit"] == pytest.approx(held["owner_profit"] - known.offer / 2)
+    most = replay(known, candidates(known.table, 21), 400.0, known.offer, 0)["profit"].max()
+    assert outcome(23, harvest=0)["profit"] == pytest.approx(most)
 
 
 def test_the_heuristic_beats_fixed_tariffs():

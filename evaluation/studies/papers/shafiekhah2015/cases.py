@@ -10,16 +10,17 @@ from evgym.arrays import Floats
 from evgym.baselines.oligopoly.bidding import Solving
 from evgym.baselines.oligopoly.equilibrium import Game, draw_cases, find_equilibrium
 from evgym.baselines.tariff.days import Days
-from evgym.baselines.tariff.foresight import candidates, profits
+from evgym.baselines.tariff.foresight import candidates
 from evgym.baselines.tariff.policies import held
 from evgym.envs.oligopoly.day import Day
 from evgym.envs.oligopoly.price_loop import Loop
 from evgym.envs.oligopoly.settings import OligopolySettings
 from evgym.envs.oligopoly.world import make_world
 from evgym.envs.simulation import build
-from evgym.envs.tariff import months as m
+from evgym.envs.tariff.actions import encode, from_physical
+from evgym.envs.tariff.dynamics import DAYS_PER_MONTH, next_customers, replay
 from evgym.envs.tariff.settings import MAX_PREMIUM, TariffSettings
-from evgym.envs.tariff.simulation import Known
+from evgym.envs.tariff.state import TARIFFS, Known
 from evgym.envs.v2g import settlement as s
 from evgym.evaluation.studies.papers.study import Study
 
@@ -125,34 +126,33 @@ def contract(settings: dict[str, Any]) -> Contract:
     simulation = build("tariff", settings)
     simulation.reset(simulation.everyone, [0])
     known = simulation.known(0)
-    (charge, discharge, reserve, *_), round_trip = known.settings.terms(), known.rules[m.ROUND_TRIP]
-    actions = np.vstack(
-        [m.encode(charge, discharge - charge / round_trip, reserve), candidates(known.table, 201)]
-    )
+    today = from_physical(np.array(known.settings.terms()[:3]), known.terms.round_trip)
+    actions = np.vstack([today, candidates(known.table, 201)])
     outcomes = held(known, actions)
-    yearly = 12 * profits(outcomes).mean(axis=0)
+    yearly = 12 * outcomes["profit"].mean(axis=0)
 
     def result(row: int) -> Result:
-        owner, customers = outcomes[:, row, m.OWNER_PROFIT].mean(), outcomes[-1, row, m.CUSTOMERS]
-        return Result(*map(float, (*m.tariffs(actions[row], round_trip), yearly[row], owner, customers)))
+        owner, customers = outcomes["owner_profit"][:, row].mean(), outcomes["customers"][-1, row]
+        posted = (outcomes[name][0, row] for name in TARIFFS)
+        return Result(*map(float, (*posted, yearly[row], owner, customers)))
 
     return Contract(known, result(0), result(int(yearly.argmax())))
 
 
 def surface(contract: Contract, charges: Floats, reserves: Floats) -> tuple[Floats, Floats]:
     """The yearly profit and the final customers [reserve tariff, charging tariff], at the best premium."""
-    premium = contract.best.discharge - contract.best.charge / contract.known.rules[m.ROUND_TRIP]
-    actions = m.encode(charges[None], premium, reserves[:, None])
+    premium = contract.best.discharge - contract.best.charge / contract.known.terms.round_trip
+    actions = encode(charges[None], premium, reserves[:, None])
     outcomes = held(contract.known, actions.reshape(-1, 3))
     shape = actions.shape[:2]
-    return 12 * profits(outcomes).mean(axis=0).reshape(shape), outcomes[-1, :, m.CUSTOMERS].reshape(shape)
+    return 12 * outcomes["profit"].mean(axis=0).reshape(shape), outcomes["customers"][-1].reshape(shape)
 
 
 def growth(known: Known, owner_profit: float) -> Floats:
     """The customers in each month, if owners always made this much."""
     customers = [known.customers]
     for total in known.totals.repeat(12):
-        customers.append(m.next_customers(customers[-1], owner_profit, known.offer, total, known.rules))
+        customers.append(next_customers(customers[-1], owner_profit, known.offer, total, known.terms))
     return np.array(customers)
 
 
@@ -164,9 +164,9 @@ def interpolation_error(contract: Contract, study: Study) -> tuple[float, int]:
         days, pairs = Days(known.settings, int(size)), []
         for reserve in np.linspace(0.05, 0.65, 4) * known.table.reserve_tariffs[-2]:
             charge, premium = rng.uniform(20, 80), rng.uniform(0, MAX_PREMIUM)
-            prices = np.array([1, charge, -charge / known.rules[m.ROUND_TRIP] - premium, -reserve])
-            month = profits(known.play(m.encode(charge, premium, reserve)[None], size, known.offer, 0))[0]
-            pairs.append((days.solve(premium, reserve, charge) @ prices, month / m.DAYS_PER_MONTH))
+            prices = np.array([1, charge, -charge / known.terms.round_trip - premium, -reserve])
+            month = replay(known, encode(charge, premium, reserve)[None], size, known.offer, 0)["profit"][0]
+            pairs.append((days.solve(premium, reserve, charge) @ prices, month / DAYS_PER_MONTH))
         solved, mixed = np.transpose(pairs)
         errors += (np.abs(solved - mixed) / np.abs(solved).mean()).tolist()
     return float(np.mean(errors)), len(errors)
