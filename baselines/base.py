@@ -16,7 +16,7 @@ ScenarioCount = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class Options(Settings):
-    """Of a baseline that has none."""
+    """A baseline's options. A subclass declares each as a field with a type and a default."""
 
 
 class SolverOptions(Options):
@@ -45,30 +45,39 @@ class RiskOptions(Options):
     """The objective is mean + beta·CVaR."""
 
 
-class Baseline(ABC):
-    """Plays one episode from what `Simulation.known` tells it. Each episode gets a new instance.
+class _Internal:
+    """What only a task's own baselines may set."""
 
-    The first line of a subclass's docstring describes it in `evgym list`.
-    """
-
-    options_class: ClassVar[type[Options]] = Options
-    kind: ClassVar[Literal["rule", "optimiser"]] = "optimiser"
-    """Results measure skill from the best rule to the best optimiser."""
-    sees_future: ClassVar[bool] = False
-    """Only the oracle sets this. It is then handed `Simulation.future`."""
     scored_with: ClassVar[dict[str, Any]] = {}
     """Environment settings under which results score it, such as the oracle's `control="vehicle"`."""
     formerly: ClassVar[dict[int, dict[str, Any]]] = {}
     """By earlier `REVISION`: the options that make it play as it did then, for stored agents that correct it."""
 
+
+class Baseline(_Internal, ABC):
+    """A rule or an optimiser. It plays one episode from `known`, and each episode gets a new instance.
+
+    The fields of `known` are on the task's page. The first line of a subclass's docstring describes it in
+    `evgym list`.
+    """
+
+    kind: ClassVar[Literal["rule", "optimiser"]] = "optimiser"
+    """Results measure skill from the best rule to the best optimiser."""
+    options_class: ClassVar[type[Options]] = Options
+    physical: ClassVar[bool] = False
+    """Whether `act` answers in MW and money, as an agent does under `wrappers.PhysicalActions`."""
+    sees_future: ClassVar[bool] = False
+    """Only a task's own oracle may set this. It is then handed `Simulation.future`, and counts as no optimiser."""
+    options: Any
+    """An instance of `options_class`."""
+    plan: Plan | None
+    """The latest plan, if it makes any."""
+
     def __init__(self, options: Any, known: Any, future: Any = None) -> None:
-        self.options = options
-        self.future = future
-        self.plan: Plan | None = None
-        """The latest plan, if it makes any."""
+        self.options, self.future, self.plan = options, future, None
         self.begin(known)
 
-    def begin(self, known: Any) -> None:  # noqa: B027
+    def begin(self, known: Any) -> None:
         """Plan, before the first action."""
 
     @abstractmethod

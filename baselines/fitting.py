@@ -1,5 +1,6 @@
 """Rules with a few parameters, which are fitted on training episodes and on no others."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -102,7 +103,7 @@ def play_out(simulation: Simulation, actions: Callable[[int], Any]) -> Floats:
     """Each member's profit, given all members' actions for each step."""
     shape = simulation.size, simulation.action_size
     for step in range(simulation.steps):
-        simulation.step(simulation.everyone, simulation.checked(actions(step), shape))
+        simulation.step(simulation.everyone, simulation.checked(actions(step), shape, far=math.inf))
     return simulation.earned.copy()
 
 

@@ -2,13 +2,13 @@
 
 import math
 import os
-import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from evgym.baselines.policy import baselines_of, find_baseline
+from evgym.envs.access import find_simulations
 from evgym.envs.simulation import Simulation, build
 from evgym.errors import InputError, notice
 from evgym.evaluation.policies import UNFITTED, PolicySpec, missing_rules, name_of, policy_spec, unasked_specs
@@ -38,16 +38,17 @@ def evaluate(
 ) -> Results:
     """Play every policy on the episodes with seeds `seed`, `seed + 1`, ….
 
-    `env` is an id or a short name, which is scored on the `test` split unless `settings` say otherwise; or
-    an environment, whose own settings are used without its wrappers. A policy is a baseline such as
-    "cvar:alpha=0.9,beta=2", a run folder, "module:function", a function of the observation, or anything
-    with `predict`. A mapping gives them names. `score` also plays the task's simple rules, the best of which
-    is the floor of `skill`, and `oracle`.
+    `env` is an id or a short name, which is scored on the `test` split unless `settings` say otherwise; or an
+    environment with its own settings, whose wrappers your own agents play through.
+    A policy is a baseline such as "cvar:alpha=0.9,beta=2", a subclass of `Baseline`, a run folder, a
+    Stable-Baselines3 model or "sb3:model.zip", a function of the observation, a torch module, anything with
+    `predict`, or "module:name" for any of these. A mapping gives them names.
+    `score` also plays the task's simple rules, the best of which is the floor of `skill`, and `oracle`.
     `jobs` is the number of processes, or -1 for one per core, and `backend="ray"` plays on a Ray cluster.
     Neither changes a profit, unless a policy draws random numbers or remembers earlier episodes.
     """
     simulation, settings = prepare(env, settings, episodes, seed, jobs, backend)
-    shown = _specs(policies, simulation)
+    shown = _specs(policies, simulation, env)
     specs = shown | (_references(shown, simulation) if score else {})
     lacks = dict.fromkeys(missing_rules(simulation.task, specs.values()), UNFITTED if score else _UNSCORED)
     seeds = range(seed, seed + (episodes or default_episodes(simulation)))
@@ -88,7 +89,8 @@ def prepare(
     if isinstance(env, str):
         task = find_task(env)
         given = task.evaluated_with | task.with_split("test")
-    elif isinstance(own := getattr(getattr(env, "unwrapped", None), "simulation", None), Simulation):
+    elif found := find_simulations(env):
+        own = found[0]
         task = own.task
         keys = own.settings.model_fields_set | ({"split"} & set(type(own.settings).model_fields))
         given = {key: getattr(own.settings, key) for key in sorted(keys)}
@@ -107,7 +109,7 @@ def default_episodes(simulation: Simulation) -> int:
 
 
 def _specs(
-    policies: str | Sequence[Any] | Mapping[str, Any], simulation: Simulation
+    policies: str | Sequence[Any] | Mapping[str, Any], simulation: Simulation, env: Any
 ) -> dict[str, PolicySpec]:
     if not isinstance(policies, Mapping):
         listed = policies if isinstance(policies, list | tuple) else [policies]
@@ -118,7 +120,7 @@ def _specs(
             policies[name] = policy
     if not policies:
         raise InputError("There is no policy to evaluate. Give at least one.")
-    return {name: policy_spec(policy, simulation) for name, policy in policies.items()}
+    return {name: policy_spec(policy, simulation, env) for name, policy in policies.items()}
 
 
 def _references(shown: Mapping[str, PolicySpec], simulation: Simulation) -> dict[str, PolicySpec]:
@@ -136,10 +138,9 @@ def _references(shown: Mapping[str, PolicySpec], simulation: Simulation) -> dict
 
 
 def _for_cluster(spec: PolicySpec, task: Task, cores_to_spare: bool) -> PolicySpec:
-    if spec.kind == "agent":
-        # Another machine could not import `module:name`, so the policy itself goes.
-        named = isinstance(spec.source, str)
-        return replace(spec, source=pkgutil.resolve_name(spec.source)) if named else spec
-    if cores_to_spare and "backend" in find_baseline(task, spec.source).options_class.model_fields:
+    # Another machine could not import `module:name`, so the policy itself goes.
+    spec = replace(spec, source=spec.resolved())
+    own = spec.kind != "agent" and isinstance(spec.source, str)
+    if own and cores_to_spare and "backend" in find_baseline(task, spec.source).options_class.model_fields:
         return replace(spec, options={"backend": "ray"} | spec.options)
     return spec

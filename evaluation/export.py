@@ -22,6 +22,7 @@ from evgym.envs.single import SingleEnv
 from evgym.errors import InputError, needs_extra, notice
 from evgym.evaluation.evaluate import check_counts, default_episodes
 from evgym.evaluation.policies import PolicySpec, name_of, policy_spec
+from evgym.evaluation.wrapped import Wrapped
 from evgym.files import cannot_write, partial_of, write_atomically
 from evgym.folders import hold_folder
 from evgym.parallel import spread
@@ -113,19 +114,18 @@ def _record(
 
 def _record_one(env: SingleEnv, spec: PolicySpec, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """An episode as the arguments of Minari's buffer, and as its metadata."""
-    simulation = env.simulation
-    act, _ = spec.bind(env)
-    observation, start = env.reset(seed=seed)
-    observations, actions, rewards = [observation.copy()], [], []
+    # What is stored is what is played, in float32, so that a replay is exact.
+    simulation, played = env.simulation, Wrapped(env, spec.wrappers, np.float32)
+    act, _ = spec.bind(env, played.action_space)
+    observation, start = played.reset(seed), dict(played.bare.start)
+    observations, actions, rewards = [simulation.observe()[0]], [], []
     # Minari gives infos a first row for the reset, as it does observations.
     ledger, metrics = [simulation.ledger[0].copy()], [simulation.metrics[0].copy()]
     for _ in range(simulation.steps):
-        # What is stored is what is played, so that a replay is exact.
-        action = simulation.checked(act(observation), (simulation.action_size,))[0].astype(np.float32)
-        observation, reward, *_ = env.step(action)
-        observations.append(observation.copy())
-        actions.append(action)
-        rewards.append(reward)
+        observation = played.step(act(observation))
+        observations.append(simulation.observe()[0])
+        actions.append(played.bare.action)
+        rewards.append(played.bare.reward)
         ledger.append(simulation.ledger[0].copy())
         metrics.append(simulation.metrics[0].copy())
     steps = {

@@ -1,31 +1,35 @@
 """What can be scored: baselines, run folders, and a user's own policies."""
 
 import functools
-import inspect
 import os
 import pkgutil
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
+from gymnasium import Space
 
+from evgym.baselines.base import Baseline
 from evgym.baselines.fitting import TooLittleHistoryError, parameters_of
 from evgym.baselines.policy import (
     Policy,
     baselines_of,
     bind_baseline,
     find_baseline,
-    parse_baseline,
+    is_baseline,
+    parse_options,
     split_options,
 )
 from evgym.envs.simulation import Simulation
 from evgym.envs.single import SingleEnv
 from evgym.envs.world import WorldSettings
 from evgym.errors import InputError, notice, unknown
+from evgym.evaluation import sb3
+from evgym.evaluation.calling import Caller
+from evgym.evaluation.wrapped import Stack, layers_of
 from evgym.registry import Task
 from evgym.training.agent import Agent, load_agent, network_of
 
@@ -40,65 +44,95 @@ class PolicySpec:
 
     kind: Kind
     source: Any
-    """A baseline's name, `module:name`, or the policy itself."""
+    """A baseline's name, `module:name`, or the policy itself, which may be a baseline's class."""
     options: dict[str, Any] = field(default_factory=dict)
     scored_with: dict[str, Any] = field(default_factory=dict)
     parameters: dict[str, Any] | None = None
     """A fitted rule's, so that no worker fits it again."""
     folder: str = field(default_factory=os.getcwd)
     """Where a user's module may lie."""
+    wrappers: tuple[bytes, ...] = ()
+    """Those that an agent plays through, from `Stack.packed`."""
 
-    def bind(self, env: SingleEnv) -> tuple[Callable[[Any], Any], Policy | None]:
-        """A function from observation to action, and the baseline behind it if there is one."""
+    def resolved(self) -> Any:
+        named = isinstance(self.source, str) and ":" in self.source
+        return _imported(self.source, self.folder) if named else self.source
+
+    def bind(self, env: SingleEnv, actions: Space) -> tuple[Callable[[Any], Any], Policy | None]:
+        """For one episode: a function from observation to action, and the baseline behind it if there is one."""
+        policy = self.resolved()
         if self.kind != "agent":
-            found = find_baseline(env.simulation.task, self.source)
+            found = find_baseline(env.simulation.task, policy)
             options = found.options_class.parse(self.options)
             baseline = Policy(bind_baseline(env.simulation, found, options, self.parameters))
             return lambda observation: baseline.predict(observation)[0], baseline
-        policy = _imported(self.source, self.folder) if isinstance(self.source, str) else self.source
         if isinstance(policy, Agent):
             agent = policy.bind(env)
             return lambda observation: agent.predict(observation)[0], None
-        if hasattr(policy, "predict"):
-            steady = "deterministic" in inspect.signature(policy.predict).parameters
-            predict = functools.partial(policy.predict, deterministic=True) if steady else policy.predict
-            return lambda observation: _action_of(predict(observation)), None
-        return policy, None
+        return Caller(policy, actions), None
 
 
-def _action_of(answer: Any) -> Any:
-    """Stable-Baselines3's `predict` gives the action and a state. A user's own may give the action alone."""
-    return answer[0] if isinstance(answer, tuple) and np.ndim(answer[0]) else answer
-
-
-def policy_spec(policy: Any, simulation: Simulation) -> PolicySpec:
-    """Check a policy before any long work.
-
-    It is `baseline`, `baseline:key=value,…`, a run folder, `module:name`, something with `predict`, or a function.
-    """
-    task = simulation.task
-    if isinstance(policy, str) and policy.partition(":")[0] in baselines_of(task):
-        return _baseline(simulation, policy)
-    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
-        policy = load_agent(policy)
-    if isinstance(policy, Policy):
+def policy_spec(policy: Any, simulation: Simulation, env: Any = None) -> PolicySpec:
+    """Check a policy of any form that `evaluate` takes, before any long work. `env` brings wrappers."""
+    found, options = policy, ""
+    if isinstance(policy, str) and policy.partition(":")[0] in baselines_of(simulation.task):
+        policy, _, options = policy.partition(":")
+        found = find_baseline(simulation.task, policy)
+    elif isinstance(policy, str) and sb3.is_named(policy):
+        return _sb3_spec(*sb3.load(policy), simulation, env)
+    elif isinstance(policy, str | os.PathLike) and str(policy).endswith(".zip") and not os.path.isdir(policy):
         raise InputError(
-            'A baseline is bound to its environment. Give its name instead, as "robust:budget=0.5".'
+            f"A Stable-Baselines3 file is a pickle, which can run any code. If you trust it, give sb3:{policy}."
         )
-    if isinstance(policy, Agent):
-        _check_fit(policy, simulation)
-        _tell_differences(policy.run, simulation)
-    found = policy
-    if isinstance(policy, str):
-        if not re.fullmatch(r"[\w.]+:[\w.]+", policy):
-            error = unknown("policy", policy.partition(":")[0], baselines_of(task))
-            raise InputError(f"{error} A run folder or module:function also serves.")
+    elif isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy and Path(policy).exists()):
+        found = policy = load_agent(policy)
+    elif isinstance(policy, str):
+        if not (parts := re.fullmatch(r"([\w.]+:[\w.]+)(?::(.*))?", policy)):
+            error = unknown("policy", policy.partition(":")[0], baselines_of(simulation.task))
+            raise InputError(f"{error} A run folder, module:name or sb3:model.zip also serves.")
+        policy, options = parts.groups("")
         found = _imported(policy, os.getcwd())
-    if not (callable(found) or hasattr(found, "predict")):
+    if options and not is_baseline(found):
+        raise InputError(f"{policy} takes no options, as it is not a Baseline.")
+
+    if isinstance(found, functools.partial) and is_baseline(found.func):
+        spec = _baseline_spec(found.func, found.func, found.keywords, simulation)
+    elif is_baseline(found):
+        spec = _baseline_spec(policy, found, options, simulation)
+    elif isinstance(found, Agent):
+        _check_fit(found, simulation)
+        _tell_differences(found.run, simulation)
+        spec = PolicySpec("agent", policy)
+    elif isinstance(found, Policy):
         raise InputError(
-            f"{policy!r} is not a policy. Give a function of the observation, or something with predict()."
+            'A baseline is bound to its environment. Give its class or its name instead, as "robust:budget=0.5".'
         )
-    return PolicySpec("agent", policy)
+    elif sb3.is_model(found):
+        return _sb3_spec(found, None, simulation, env)
+    elif callable(found) or hasattr(found, "predict"):
+        return PolicySpec("agent", policy, wrappers=Stack(simulation, layers_of(env, simulation)).packed)
+    else:
+        raise InputError(
+            f"{policy!r} is not a policy. Give a function of the observation, something with predict(), "
+            "or a subclass of Baseline."
+        )
+    if names := [type(layer).__name__ for layer in layers_of(env, simulation)]:
+        notice(f"Baselines and evgym's own agents play the bare environment, without {', '.join(names)}.")
+    return spec
+
+
+def _sb3_spec(model: Any, normaliser: Any, simulation: Simulation, env: Any) -> PolicySpec:
+    stack = sb3.stack_for(model, normaliser, simulation, env)
+    return PolicySpec("agent", sb3.stripped(model), wrappers=stack.packed)
+
+
+def _baseline_spec(
+    source: Any, baseline: type[Baseline], options: str | Mapping[str, Any], simulation: Simulation
+) -> PolicySpec:
+    parsed = parse_options(find_baseline(simulation.task, baseline), name_of(source), options)
+    given = split_options(options) if isinstance(options, str) else dict(options)
+    kind: Kind = "oracle" if baseline.sees_future else baseline.kind
+    return PolicySpec(kind, source, given, baseline.scored_with, parameters_of(baseline, parsed, simulation))
 
 
 def unasked_specs(baselines: Iterable[str], simulation: Simulation) -> dict[str, PolicySpec]:
@@ -121,15 +155,9 @@ def missing_rules(task: Task, specs: Iterable[PolicySpec]) -> list[str]:
 def name_of(policy: Any) -> str:
     if isinstance(policy, str | os.PathLike):
         return str(policy)
+    if isinstance(policy, functools.partial) and is_baseline(policy.func):
+        return policy.func.__name__
     return getattr(policy, "__name__", type(policy).__name__.lower())
-
-
-def _baseline(simulation: Simulation, text: str) -> PolicySpec:
-    name, _, options = text.partition(":")
-    baseline, parsed = parse_baseline(simulation.task, text)
-    kind: Kind = "oracle" if baseline.sees_future else baseline.kind
-    parameters = parameters_of(baseline, parsed, simulation)
-    return PolicySpec(kind, name, split_options(options), baseline.scored_with, parameters)
 
 
 def _check_fit(agent: Agent, simulation: Simulation) -> None:
@@ -171,6 +199,6 @@ def _imported(name: str, folder: str) -> Any:
         return pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(
-            f"Cannot load the policy {name}: {error}. Give module:function, for a module that is installed "
+            f"Cannot load the policy {name}: {error}. Give module:name, for a module that is installed "
             "or lies in this folder."
         ) from None

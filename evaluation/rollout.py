@@ -11,6 +11,7 @@ from evgym.arrays import Floats
 from evgym.baselines.plan import Plan
 from evgym.envs.single import SingleEnv
 from evgym.evaluation.policies import PolicySpec
+from evgym.evaluation.wrapped import Wrapped
 from evgym.training.bundle import SettingsBundle
 
 _SMALL_EPISODE = 500
@@ -43,25 +44,26 @@ def play_one(
     keep: bool = False,
     clock: Callable[[], float] = time.perf_counter,
 ) -> Episode:
-    simulation = env.simulation
-    act, baseline = spec.bind(env)
-    observation, start = env.reset(seed=seed, options=None if day is None else {"day": day})
+    simulation, played = env.simulation, Wrapped(env, spec.wrappers)
+    act, baseline = spec.bind(env, played.action_space)
+    observation = played.reset(seed, day)
     ledger, metrics = np.zeros(len(simulation.ledger_names)), np.zeros(len(simulation.metric_names))
     seconds, plan, actions = 0.0, None, []
     for step in range(simulation.steps):
         began = clock()
         action = act(observation)
         seconds += clock() - began
-        if step == 0 and baseline is not None:
+        # Somebody's own baseline may keep anything under that name.
+        if step == 0 and baseline is not None and isinstance(baseline.plan, Plan):
             plan = baseline.plan
-        observation = env.step(action)[0]
+        observation = played.step(action)
         ledger += simulation.ledger[0]
         metrics += simulation.metrics[0]
         if keep:
-            actions.append(np.array(action, dtype=float))
+            actions.append(played.bare.action)
     return Episode(
         seed=seed,
-        day=start.get("day"),
+        day=simulation.day_of(0),
         profit=float(ledger.sum()),
         ledger=dict(zip(simulation.ledger_names, ledger.tolist(), strict=True)),
         metrics=dict(zip(simulation.metric_names, metrics.tolist(), strict=True)),

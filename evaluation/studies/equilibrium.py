@@ -25,6 +25,7 @@ from evgym.errors import InputError
 from evgym.evaluation.policies import policy_spec
 from evgym.evaluation.reports.page import Picture, describe, new_figure, page
 from evgym.evaluation.reports.tables import Table, as_csv
+from evgym.evaluation.wrapped import Wrapped
 from evgym.files import write_atomically, write_json
 from evgym.parallel import check_workers, spread
 from evgym.settings import Settings, plain
@@ -252,10 +253,11 @@ def _bids_of(policy: Any, world: World, index: int, seed: int) -> Floats:
         raise InputError(
             "The oracle knows one future, and the game is played over many. Give another policy."
         )
-    act, _ = spec.bind(env)
-    observation, _ = env.reset(seed=seed)
+    played = Wrapped(env, spec.wrappers)
+    act, _ = spec.bind(env, played.action_space)
+    observation = played.reset(seed)
     for _ in range(world.hours):
-        observation = env.step(act(observation))[0]
+        observation = played.step(act(observation))
     return env.simulation.days[0].bids()[0]
 
 

@@ -11,8 +11,8 @@ Policies = Annotated[
     list[str] | None,
     typer.Option(
         "--policy",
-        help="A baseline such as cvar:alpha=0.9,beta=2, a run folder, or module:function; repeatable. "
-        "By default, every baseline.",
+        help="A baseline such as cvar:alpha=0.9,beta=2, a run folder, sb3:model.zip, or module:name for "
+        "your own policy or Baseline; repeatable. By default, every baseline.",
     ),
 ]
 

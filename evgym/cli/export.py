@@ -11,7 +11,7 @@ from evgym.cli import options as o
 def command(
     settings: dict[str, Any],
     env: o.Env,
-    policy: Annotated[str, typer.Option(help="A baseline, a run folder, or module:function.")],
+    policy: Annotated[str, typer.Option(help="A baseline, a run folder, sb3:model.zip, or module:name.")],
     dataset_id: Annotated[
         str | None, typer.Option("--id", help="The data set's id; by default evgym/ENV/POLICY-v0.")
     ] = None,

@@ -12,7 +12,7 @@ from evgym.files import claim_file, write_atomically
 def command(
     settings: dict[str, Any],
     env: o.Env,
-    policy: Annotated[str, typer.Option(help="A baseline, a run folder, or module:function.")],
+    policy: Annotated[str, typer.Option(help="A baseline, a run folder, sb3:model.zip, or module:name.")],
     day: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="By default the day after the data.")
     ] = None,

@@ -13,7 +13,7 @@ from gymnasium.spaces import Box
 
 from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
 from evgym.envs.entries import Entry, record_type, size_of
-from evgym.errors import InputError, unknown
+from evgym.errors import InputError, notice, unknown
 from evgym.limits import MAX_ENVS, check_count, check_product
 from evgym.registry import Task, find_task
 from evgym.settings import Settings
@@ -25,9 +25,12 @@ if TYPE_CHECKING:
     from evgym.uncertainty.history import History
 
 OBSERVATION_BOUND = 10.0
+FAR_FOR_A_POLICY, _FAR_FOR_NOISE = 3.0, 20.0
+"""An action beyond these is probably in other units. Exploration strays further than a finished policy."""
 MAX_VEHICLES = 1_000_000
 MAX_BATCH_VEHICLES = 50_000_000
 _MOST_IN_A_BATCH = {"vehicles": MAX_BATCH_VEHICLES, "days": 1_000_000, "years": 5_000_000}
+_NO_LIMIT = np.float32(np.inf)
 _NEXT_EPISODE = stream("next episode")
 
 
@@ -210,22 +213,27 @@ class Simulation(ABC):
         for watcher in self.watchers:
             watcher(members)
 
-    def checked(self, actions: Any, shape: tuple[int, ...]) -> Floats:
-        """A clipped copy of the caller's actions, one row per member."""
+    def checked(self, actions: Any, shape: tuple[int, ...], far: float = _FAR_FOR_NOISE) -> Floats:
+        """A clipped copy of the caller's actions, one row per member. One beyond ±`far` gets a notice."""
         try:
             copy = np.array(actions, dtype=np.float64, order="C")
         except (TypeError, ValueError):
             raise InputError(f"An action must be an array of numbers with shape {shape}.") from None
         if copy.shape != shape:
             raise InputError(f"The action has shape {copy.shape}, but this environment takes {shape}.")
-        if not _clip(copy.reshape(-1), 1.0):
-            raise InputError("The action holds NaN. Give numbers in [-1, 1]; a policy may have diverged.")
+        if not _clip(copy.reshape(-1), 1.0, far):
+            if np.isnan(copy).any():
+                raise InputError("The action holds NaN. Give numbers in [-1, 1]; a policy may have diverged.")
+            notice(
+                "An action lies far outside [-1, 1], and is clipped. To act in MW and money, wrap the "
+                "environment in evgym.wrappers.PhysicalActions."
+            )
         return copy.reshape(self.size, self.action_size)
 
     def observe(self) -> Floats32:
         out = np.empty((self.size, self.observation_size), dtype=np.float32)
         self._observe(out)
-        if not _clip(out.reshape(-1), np.float32(OBSERVATION_BOUND)):
+        if not _clip(out.reshape(-1), np.float32(OBSERVATION_BOUND), _NO_LIMIT):
             raise FloatingPointError(f"{self.task.id} produced a NaN observation.")
         return out
 
@@ -269,12 +277,12 @@ def _tick(members: Ints, clock: Ints, ledger: Floats, earned: Floats) -> None:
 
 
 @kernel
-def _clip(values: np.ndarray, bound: float | np.float32) -> bool:
-    """Clip in place to ±bound; False if there is a NaN."""
+def _clip(values: np.ndarray, bound: float | np.float32, far: float | np.float32) -> bool:
+    """Clip in place to ±bound; False if there is a NaN, or a value beyond ±far."""
     faults = 0
     for k in range(len(values)):
         value = values[k]
-        faults += value != value
+        faults += not abs(value) <= far
         value = bound if value > bound else value
         values[k] = -bound if value < -bound else value
     return faults == 0

@@ -10,7 +10,7 @@ from evgym.data.tables import PRICE_COLUMNS
 from evgym.envs.entries import record_type
 from evgym.envs.regulation.settings import RegulationSettings
 from evgym.envs.simulation import state_type
-from evgym.fleet.charging import SCRATCH_ROWS
+from evgym.fleet.charging import SCRATCH_ROWS, envelope
 from evgym.fleet.model import MODEL_VEHICLES
 from evgym.fleet.source import Population
 from evgym.fleet.vehicles import FIELDS, HOURS, Vehicles
@@ -94,3 +94,11 @@ class Known:
     """[hour]: what the local clock shows."""
     present: Present | None
     """What the hour-ahead gate adds."""
+    columns: tuple[str, ...] = PRICE_COLUMNS
+    """The names of the columns of `forecast` and `past`, such as `energy_rt` and `reg_down_deployed`."""
+
+    def limits(self) -> tuple[Floats, Floats, Floats]:
+        """[hour] of the average fleet: its most kW, and the least and most kWh that it holds by the hour's end."""
+        cap, floor, ceiling = envelope(self.population.scenarios(1, 2000, self.weekend))
+        limits = np.concatenate([cap, floor.clip(0), np.minimum(ceiling, cap.cumsum(axis=1))])
+        return tuple(self.settings.vehicles * limits.mean(axis=-1))
