@@ -8,8 +8,9 @@ from evgym.data.prices import names
 from evgym.data.prices.formats import TABLE
 from evgym.data.prices.labels import BETWEEN
 from evgym.data.prices.layout import Layout, no_price
-from evgym.data.prices.products import SERVICES, Rank
+from evgym.data.prices.products import DIRECTIONS, SERVICES, Rank
 from evgym.data.prices.quotes import PRODUCTS, Quote
+from evgym.data.prices.vocabulary import wording
 from evgym.data.reader.hints import Hints, column_setting, listing, quoted
 from evgym.data.reader.numbers import read_numbers
 from evgym.data.reader.sheet import Sheet
@@ -72,10 +73,10 @@ def choose_quotes(layout: Layout, hints: Hints) -> Layout:
                 raise InputError(
                     f"{sheet.name} has several volumes of one reserve: {headers}. Remove all but one."
                 )
-            raise InputError(
-                f"{sheet.name} has several columns for {quote.product}: {headers}. "
-                f"Choose one with {column_setting(quote.product)}."
-            )
+            advice = f"Choose one with {column_setting(quote.product)}."
+            if sheet.headers[first.column].text == sheet.headers[quote.column].text:
+                advice = 'Give them different headers, as with "up" and "down".'
+            raise InputError(f"{sheet.name} has several columns for {quote.product}: {headers}. {advice}")
     quotes = [q for q in layout.quotes if q is chosen[q.product] or q.where != chosen[q.product].where]
     layout = replace(layout, quotes=quotes)
     _tell(layout)
@@ -130,16 +131,21 @@ def _tell(layout: Layout) -> None:
             part for q in layout.quotes if q.where for cell in q.where[1] for part in cell.split(BETWEEN)
         }
         example = next((part for part in labels[0].split(BETWEEN) if part not in taken), labels[0])
+        ways = wording(labels[0]).tags & {*DIRECTIONS, "fcr"}
+        product = "reg_down" if ways & DIRECTIONS == {"down"} else "reg_up"
+        if ways >= DIRECTIONS or ways == {"fcr"}:
+            product = names.BOTH_DIRECTIONS
         notice(
             f"The rows for {listing(sorted(set(labels)), 8)} are not read. To read one of these products, name it, "
-            f"as in --column reg_up={quoted(example)}."
+            f"as in --column {product}={quoted(example)}."
         )
     # A known format leaves out many columns by design, but no product without a word.
     lost = set(PRODUCTS) - {quote.product for quote in layout.quotes}
     columns = sorted({q.column for q in layout.spare if layout.format is TABLE or q.product in lost} - read)
     unread = [sheet.headers[column].text for column in columns if sheet.headers[column].text]
     if unread:
-        notice(
-            f"These columns are not read as prices: {listing(unread, 8)}. "
-            f"To read one, name it, as in {column_setting('reg_up')}."
-        )
+        # Whoever heads columns with the tidy names needs no advice on naming the others.
+        is_tidy = all(quote.rank[:1] == (Rank.TIDY,) for quote in layout.quotes)
+        product = "reg_down" if lost & set(_REGULATION[:2]) == {"reg_down"} else "reg_up"
+        advice = "" if is_tidy else f" To read one, name it, as in {column_setting(product)}."
+        notice(f"These columns are not read as prices: {listing(unread, 8)}.{advice}")

@@ -22,7 +22,7 @@ from evgym.data.prices.products import (
     meaning,
 )
 from evgym.data.prices.quotes import PRODUCTS, RESERVES, Quote, with_locations
-from evgym.data.prices.vocabulary import tags_of, wording
+from evgym.data.prices.vocabulary import signed_pairs, tags_of, wording
 from evgym.data.reader.headers import Header, parse_header, squash
 from evgym.data.reader.hints import Hints
 from evgym.data.reader.numbers import MISSING
@@ -58,6 +58,13 @@ class Finder:
     def _unit_column(self) -> int | None:
         return self.sheet.find(names.UNIT)
 
+    @cached_property
+    def _signs(self) -> dict[str, frozenset[str]]:
+        return signed_pairs(header.text for header in self.sheet.headers[:200])
+
+    def _tags(self, header: Header) -> frozenset[str]:
+        return wording(header.text).tags | self._signs.get(header.text, frozenset())
+
     def named(self, hints: Hints, mapped: dict[str, int], free: list[int]) -> list[Quote]:
         """The series that the user has named, by their header or by their rows' label."""
         quotes = []
@@ -92,7 +99,7 @@ class Finder:
             if not quote.product.endswith(names.VOLUMES)
         ]
 
-    def found(self, free: list[int], node: str | None, energy_is_given: bool) -> list[Quote]:
+    def found(self, free: list[int], node: str | None, day_ahead_is_given: bool) -> list[Quote]:
         """Also the series that are recognised and have no tidy column."""
         headers = {column: self.sheet.headers[column] for column in free}
         if (quotes := self._by_format(headers)) is not None:
@@ -100,7 +107,7 @@ class Finder:
         quotes = self._by_name(headers)
         taken = {quote.column for quote in quotes}
         rest = {c: header for c, header in headers.items() if c not in taken and self._is_numeric(c)}
-        quotes += self._by_wording(rest, energy_is_given or any(q.product == "energy_da" for q in quotes))
+        quotes += self._by_wording(rest, day_ahead_is_given or any(q.product == "energy_da" for q in quotes))
         if not quotes and node and (column := self.sheet.named(node)) in headers:
             as_price = replace(headers[column], text=f"{headers[column].text} price", key="price")
             return [replace(quote, node=node) for quote in self._by_wording({column: as_price}, False)]
@@ -136,7 +143,7 @@ class Finder:
         for column, header in headers.items():
             if _is_quantity(header) or not (product := names.product_named(header)):
                 continue
-            tags = tags_of([header.text, *self.cells])
+            tags = self._tags(header) | tags_of(self.cells)
             if product != names.BOTH_DIRECTIONS or not tags & {*DIRECTIONS, *SERVICES[1:]}:
                 # A regulation "service" price beside one of capacity pays for mileage.
                 rank = Rank.TIDY if header.key == squash(product) else Rank.USUAL
@@ -171,7 +178,7 @@ class Finder:
         ]
 
     def _meaning(self, header: Header, label: str) -> Meaning | None:
-        own, said = wording(header.text).tags, wording(label).tags
+        own, said = self._tags(header), wording(label).tags
         if not (own or header.measure or header.money or header.matches(names.BARE)):
             return None
         if header.matches(names.VALUE) and not said & {"other reserve", "aside", *VOLUME_TAGS}:
@@ -240,5 +247,5 @@ def _is_unknown_clearing_price(header: Header) -> bool:
 
 def _row_product(cell: str) -> str | None:
     name = parse_header(cell)
-    name = replace(name, key=name.key.removeprefix("rto"))  # PJM's whole system.
+    name = replace(name, key=re.sub("^(pjm)?rto", "", name.key))  # PJM's whole system.
     return names.product_named(name) or names.ROW_PRODUCTS.get(name.key)

@@ -59,6 +59,12 @@ def _has_zone_in_header(sheet: Sheet) -> bool:
     return any(header.zone for header in sheet.headers) and sheet.find("price") is None
 
 
+def _keeps_british_blocks(sheet: Sheet) -> bool:
+    """EFA blocks change every four hours from 23:00 local time. In UTC, summer's fall an hour earlier."""
+    cells = (cell for column in sheet.find_all("delivery(start|end)") for cell in sheet.distinct(column))
+    return all(re.search(r"[T ](0?[37]|1[159]|23):00", cell) for cell in cells if ":" in cell)
+
+
 _american = partial(PriceFormat, date_order="mdy", unit="USD/MWh")
 _ercot = partial(_american, written_in="America/Chicago", stamps="end")
 _nyiso = partial(_american, written_in="America/New_York", node="name")
@@ -68,6 +74,15 @@ _miso = partial(_american, written_in="UTC-5", usual_node="MISO.Wide", stamps=No
 _spp = partial(_american, written_in="America/Chicago", usual_node="SPP", stamps="end")
 _aemo = partial(PriceFormat, "AEMO", written_in="UTC+10", date_order="dmy", stamps="end", unit="AUD/MWh")
 _smard = partial(PriceFormat, written_in="Europe/Berlin", unit="EUR/MWh", pays_by_row=True)
+_neso = partial(
+    PriceFormat,
+    "NESO",
+    ("auctionproduct|efa(date)?", "deliverystart", "clearingprice"),
+    clock="Europe/London",
+    date_order="dmy",
+    unit="GBP/MW/h",
+    subject="reserve",
+)
 _SMARD_DATE = "datumvon|startdate|datum|date"
 _CET = "Europe/Brussels"
 
@@ -139,15 +154,8 @@ FORMATS = (
         unit="EUR/MWh",
         pays_by_row=True,
     ),
-    PriceFormat(
-        "NESO",
-        ("auctionproduct|efa(date)?", "deliverystart", "clearingprice"),
-        written_in="UTC",
-        clock="Europe/London",
-        date_order="dmy",
-        unit="GBP/MW/h",
-        subject="reserve",
-    ),
+    _neso(when=_keeps_british_blocks, written_in="Europe/London"),
+    _neso(written_in="UTC"),
     _smard(
         "SMARD",
         (
@@ -222,7 +230,7 @@ FORMATS = (
         "PJM ancillary services",
         ("datetimebeginning", "ancillaryservice", "value"),
         product_rows=("ancillaryservice", "value"),
-        skip={"rowiscurrent": "false", "ancillaryservice": "(?!rto ).*"},
+        skip={"rowiscurrent": "false", "ancillaryservice": "(?!(pjm )?rto ).*"},
     ),
     _pjm("PJM regulation", ("datetimebeginning", "rmccp|regccp"), prices={"rmccp|regccp": "regulation"}),
     _pjm("PJM reserves", ("hourending", "n?srmcp|rmc?cp"), stamps="end"),

@@ -57,6 +57,23 @@ def without_forecasts(sheet: Sheet) -> Sheet:
     return sheet
 
 
+def without_other_auctions(sheet: Sheet, stamp: int, mapped: dict[str, int]) -> Sheet:
+    """Of several auctions for one time, their total is taken, or else the first, which buys nearly all."""
+    column = sheet.find(names.AUCTION)
+    if column is None or column in mapped.values():
+        return sheet
+    cells = sheet.distinct(column)
+    main = [cell for cell in cells if squash(cell) == "total"] or [c for c in cells if c in ("1", "1.0")]
+    is_main = sheet.rows_with(column, main)
+    others = ~is_main & sheet.rows_with(stamp, sheet.take(is_main).distinct(stamp))
+    if others.any():
+        notice(
+            f"{sheet.name} has several auctions for one time. Those with {quoted(main[0])} under "
+            f"{quoted(sheet.headers[column].text)} are read, and the other rows ({int(others.sum()):,}) are left out."
+        )
+    return sheet.take(~others)
+
+
 def names_products(sheet: Sheet, column: int) -> bool:
     """Whether most of a column's cells name a market or a direction, whatever its header."""
     cells = sheet.unique(column)[:_MOST_LABELS].to_pylist()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from evgym.data.prices import names, products
 from evgym.data.prices.finding import Finder
 from evgym.data.prices.formats import OMIE, SIGNAL_MATRIX, PriceFormat, format_of
-from evgym.data.prices.labels import names_products, with_labels, without_forecasts
+from evgym.data.prices.labels import names_products, with_labels, without_forecasts, without_other_auctions
 from evgym.data.prices.matrices import hours_sheet, signal_sheet
 from evgym.data.prices.omie import omie_sheet
 from evgym.data.prices.quotes import Quote, by_market
@@ -18,7 +18,6 @@ from evgym.data.reader.headers import squash
 from evgym.data.reader.hints import Hints, UnrecognisedError, column_setting
 from evgym.data.reader.opening import mapped_columns
 from evgym.data.reader.sheet import Sheet, find_header, with_am_and_pm_joined
-from evgym.data.tables import ENERGY
 
 
 @dataclass(frozen=True)
@@ -42,11 +41,10 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
         for column in sheet.find_all(pattern):
             cells = [cell for cell in sheet.distinct(column) if re.fullmatch(unwanted, cell, re.IGNORECASE)]
             sheet = sheet.take(~sheet.rows_with(column, cells))
-    sheet = without_forecasts(sheet)
+    sheet = without_other_auctions(without_forecasts(sheet), times.stamp, mapped)
     node_column = mapped.get("node")
     if node_column is None and not price_format.wide:
-        found = (column for pattern in (price_format.node, *names.NODE) for column in sheet.find_all(pattern))
-        node_column = next((column for column in found if not names_products(sheet, column)), None)
+        node_column = _node_column(sheet, price_format, hints.node)
     used = {*mapped.values(), *times.columns(), node_column}
     free = [column for column in range(len(sheet.headers)) if column not in used]
     labels = None
@@ -58,10 +56,16 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
     finder = Finder(sheet, price_format, labels)
     own = finder.named(hints, mapped, free)
     taken = {quote.product for quote in own}
-    others = by_market(sheet, finder.found(free, hints.node, not taken.isdisjoint(ENERGY)))
+    others = by_market(sheet, finder.found(free, hints.node, "energy_da" in taken))
     others = [q for q in others if q.product not in taken and not any(_overlap(q, one) for one in own)]
-    quotes = own + [quote for quote in others if quote.product not in products.UNREAD]
-    spare = [quote for quote in others if quote.product in products.UNREAD]
+
+    def is_spare(quote: Quote) -> bool:
+        # Beside a real-time price that is named, a day-ahead one is taken only if it is beyond doubt.
+        is_doubtful = quote.rank[:1] == (products.Rank.LOOSE,) and bool(quote.is_assumed or quote.node)
+        return quote.product in products.UNREAD or ("energy_rt" in taken and is_doubtful)
+
+    quotes = own + [quote for quote in others if not is_spare(quote)]
+    spare = list(filter(is_spare, others))
     if not quotes:
         raise no_price(sheet, spare, bool(finder.noted & products.RESERVE_TAGS))
     seen = {quote.column for quote in own + others}
@@ -70,6 +74,16 @@ def recognise(table: Grid | Sheet, hints: Hints) -> Layout:
             Quote("", c) for c in free[:50] if c not in seen and sheet.looks_like(c, NUMBER_LIKE.fullmatch)
         ]
     return Layout(sheet, price_format, times, quotes, node_column, spare, {*mapped, *taken})
+
+
+def _node_column(sheet: Sheet, price_format: PriceFormat, node: str | None) -> int | None:
+    """Where locations have both a name and a number, the user's node may be either."""
+    found = (column for pattern in (price_format.node, *names.NODE) for column in sheet.find_all(pattern))
+    first = next((column for column in found if not names_products(sheet, column)), None)
+    if first is None or not node:
+        return first
+    twins = sheet.find_all(re.sub("(name|id)$", "", sheet.headers[first].key) + "(name|id)")
+    return next((column for column in (first, *twins) if node in sheet.distinct(column)), first)
 
 
 def _overlap(found: Quote, own: Quote) -> bool:
@@ -82,9 +96,8 @@ def no_price(sheet: Sheet, unread: list[Quote], is_reserve: bool) -> Unrecognise
     """The advice fits what the sheet holds: a reserve's price is never offered as that of energy."""
     kinds = {quote.product: quote for quote in reversed(unread)}
     kind = next((kind for kind in products.UNREAD if kind in kinds), None)
-    is_reserve |= bool(
-        tags_of(header.text for header in sheet.headers[:200]) & {*products.SERVICES, "reserve"}
-    )
+    tags = tags_of(header.text for header in sheet.headers[:200])
+    is_reserve |= bool(tags & {*products.SERVICES, "reserve"}) or tags >= products.DIRECTIONS
     if kind == products.OTHER_CAPACITY or (kind is None and is_reserve):
         advice = (
             f"Name the product with {column_setting('reg_up')}, or as reg_down, spin, non_spin, or regulation for "

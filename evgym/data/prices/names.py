@@ -92,7 +92,8 @@ NOT_DELIVERY = ".*(publish|created|updated|modified|issue|posted|generated|intra
 PART_OF_HOUR = "(delivery|opr)?interval|quarter(hour)?"
 MINUTE = "minutes?|min|minuto"
 REPEAT = "repeat(ed)?hourflag|dstflag"
-ZONE = "timezone|tz|zeitzone"
+ZONE = "(start)?(timezone|tz|zeitzone)(start|from|von)?"
+AUCTION = "(tender|auction)(number|round|type)"
 
 _KNOWN = "|".join([*PRODUCTS, ANY_PRICE, *NODE, _PRODUCT, VALUE, DATE, HOUR])
 

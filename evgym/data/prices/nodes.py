@@ -4,9 +4,13 @@ import difflib
 import re
 from dataclasses import replace
 
+import numpy as np
+import pyarrow.compute as pc
+
 from evgym.data.prices.layout import Layout
 from evgym.data.reader.headers import parse_header, squash
 from evgym.data.reader.hints import listing, quoted, setting
+from evgym.data.reader.sheet import Sheet
 from evgym.errors import InputError, notice
 
 _SAME_PLACE = {
@@ -113,6 +117,7 @@ def choose_nodes(layouts: list[Layout], node: str | None) -> tuple[list[Layout],
 
 def _cut(layout: Layout, nodes: list[str]) -> Layout:
     if layout.node_column is not None and nodes:
+        _tell_of_slips(layout.sheet, layout.node_column, nodes)
         # Where there is one location, rows that leave it blank belong to it.
         blank = [""] if len(_nodes(layout)) == 1 else []
         return replace(
@@ -121,6 +126,22 @@ def _cut(layout: Layout, nodes: list[str]) -> Layout:
     quotes = [quote for quote in layout.quotes if not quote.node or quote.node in nodes]
     lost = [quote for quote in layout.quotes if all(kept.product != quote.product for kept in quotes)]
     return replace(layout, quotes=quotes, spare=layout.spare + lost)
+
+
+def _tell_of_slips(sheet: Sheet, column: int, nodes: list[str]) -> None:
+    """A rare name that is nearly the chosen one may be a slip of the pen, which would cost its hours."""
+    if len(sheet.unique(column)) <= len(nodes):
+        return
+    counts = {one["values"]: one["counts"] for one in pc.value_counts(sheet.columns[column]).to_pylist()}
+    usual = sum(counts.get(node, 0) for node in nodes)
+    rare = {
+        name.casefold(): name for name, count in counts.items() if 4 * count <= usual and name not in nodes
+    }
+    for near in difflib.get_close_matches(nodes[0].casefold(), rare):
+        notice(
+            f"{sheet.cell(np.argmax(sheet.rows_with(column, [rare[near]])), column)} is taken for another location "
+            f"than {quoted(nodes[0])}, so its rows ({counts[rare[near]]:,}) are left out. Correct it if mistyped."
+        )
 
 
 def _absent(node: str, where: str, nodes: list[str], advice: str = "") -> InputError:

@@ -121,11 +121,17 @@ def _scale(
     if measured.kilo is None:
         is_tidy = header.key == squash(quote.product)
         sizes = np.abs(values[~np.isnan(values)])
-        is_small = quote.product in ENERGY and sizes.any() and np.median(sizes) < 1.5 and sizes.max() < 10
+        # Some reserves do cost next to nothing, but not Europe's fast ones.
+        usual, most = (1.5, 10) if quote.product in ENERGY else (0.1, 1)
+        may_be_small = quote.product in ENERGY or (quote.is_inferred and quote.service in ("fcr", "afrr"))
+        is_small = may_be_small and sizes.any() and np.median(sizes) < usual and sizes.max() < most
         if money == 0.01 or (is_small and not is_tidy):
             raise InputError(f"{subject} has no unit, and its values look like prices per kWh: {remedy}")
         if is_small or not is_tidy:
-            notice(f"{quoted(header.text)} has no unit and is taken to be per MWh. To change that, {remedy}")
+            per = "MWh" if quote.product in ENERGY else "MW and hour"
+            notice(
+                f"{quoted(header.text)} has no unit and is taken to be per {per}. To change that, {remedy}"
+            )
         return 1.0, currency
     if money is None and measured.kilo != 1e3:
         raise InputError(

@@ -11,15 +11,14 @@ from evgym.data.reader.headers import parse_header, words
 _OF_GRID = " (?:reserve|control|regulation|frequency|up|down)"
 # Each tag with its words, as `words` spells them. A word goes to the first tag that knows it.
 _WORDS = {
-    "intraday": r"intra ?day|intradiario|infragiornalier\w|id ?[13]|ida ?\d?",
+    "intraday": r"intra ?day|intradiario|infragiornalier\w|id ?[13]|id aep|ida ?\d?",
     "forecast": r"forecast\w*|\w*prognos\w*|predict\w*|previs[it]\w*|pre ?dispatch",
     # Parts of a price, sums of several, and prices of other things.
     "aside": r"congestion|loss(es)?|gas|coal|carbon|co2|oil|fuel|mile(age)?|movement|performance|rmpcp|pcp"
     r"|componentes?|components?|precio (\w+ ){0,4}final|final (average |hourly )*price|restricci\w+|adders?"
     r"|spread|difference|penalty|adjustment|replacement|scarcity|uncapped",
-    "other reserve": r"ecrs|ramp\w*|unc|ffr|tmor|str|(30|thirty) ?min\w*|(raise|lower) ?\d+ ?(sec|min)\w*"
-    r"|(quick|slow|short term) reserves?"
-    r"|[pn][bq]r|psr|stor",
+    "other reserve": r"ecrs|ramp\w*|unc|ffr|tmor|str|(raise|lower) ?\d+ ?(sec|min)\w*"
+    r"|(?<!mw )(?<!mw per )(30|thirty) ?min\w*|(quick|slow|short term) reserves?|[pn][bq]r|psr|stor",
     "containment": r"fcr ?d|frequency containment (\w+ ){0,2}disturbances?|dynamic containment|dc[lh]",
     "moderation": r"dynamic moderation|dm[lh]",
     "fcr": rf"fcr ?n?|prl|frequency containment|primary(?={_OF_GRID})|primar(regel|reserve)\w*|primaire|primaria",
@@ -52,10 +51,11 @@ _WORDS = {
     "marginal": r"marginal|grenz",
     "extreme": r"min|max|minimum|maximum|low(est)?|high(est)?|last",
     # Words that name no place.
-    "": r"settlement|market|system|net|buy|sell|long|short|positive|negative|purchase|sales?|single"
+    "": r"settlement|market|system|net|buy|sell|long|short|purchase|sales?|single"
     r"|service|hourly|value|(unter|ue?ber)deckt|power|final|capped|ex (ante|post)|original\w*|berechnete"
     r"|calculated|auflosungen|resolutions|of|the|for|per|in|h|hr|isp"
-    r"|symmetric\w*|negpos|upp?|down|dn|ned|pos|neg|upwards?|downwards?",
+    r"|plus|minus|symmetric\w*|negpos|upp?|down|dn|ned|pos|neg|upwards?|downwards?"
+    r"|(positi|negati)[ve]+[rs]?|(a (la )?)?(subir|bajar|hausse|baisse|salire|scendere)",
 }
 _TAGS = {f"tag{number}": tag for number, tag in enumerate(_WORDS)}
 _KNOWN = re.compile(
@@ -106,6 +106,17 @@ def wording(text: str) -> Wording:
         word for word in _KNOWN.sub(take_out, rest).split() if not word.isalpha() or parse_header(word).key
     ]
     return Wording(frozenset(tags - {""}), " ".join(others))
+
+
+def signed_pairs(headers: Iterable[str]) -> dict[str, frozenset[str]]:
+    """The directions of headers that differ only in their sign. A dash alone may be mere punctuation."""
+    texts, ways = set(headers), {}
+    for text in texts:
+        for plus in re.finditer(r"\+|[Pp]lus|PLUS", text):
+            for minus in ("-", "−", "–", "—", "minus", "Minus", "MINUS"):
+                if (twin := text[: plus.start()] + minus + text[plus.end() :]) in texts:
+                    ways |= {text: frozenset(["up"]), twin: frozenset(["down"])}
+    return ways
 
 
 def tags_of(texts: Iterable[str]) -> frozenset[str]:

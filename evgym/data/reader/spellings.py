@@ -29,6 +29,7 @@ _TIME = (
 _ZONE = (
     r" ?(?:(?:utc|gmt)?(?P<sign>[-+−])(?P<offset_hours>00?)(?::?(?P<offset_minutes>00))?)?"
     rf" ?[(\[]?(?P<label>{_LABELS}|[a-z]+/[a-z_/]+)?[)\]]?"
+    r"(?(sign)(?: \([^()0]+\))?)"  # JavaScript spells out the zone after its offset.
 )
 WHOLE_FLOAT = r"^(\d+)[.,]0$"
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,? )??"
@@ -45,6 +46,7 @@ _PATTERNS = [
         *(rf"{_WEEKDAY}{date}(?:(?:[t_/]|,? |, ?| (?:at|um|à|kl\.?) ){_TIME}{_ZONE})?" for date in _DATES),
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t_ ]{_TIME}{_ZONE})?",
         rf"(?P<year>0000)(?P<month>00)(?P<day>00)[t_ ]?(?P<hour>00)(?P<minute>00)(?P<seconds>00)?{_ZONE}",
+        rf"{_WEEKDAY}{_NAME} +{_DAY} {_TIME}{_ZONE} (?P<year>0000)",
         _BEFORE_TIME + _TIME + _ZONE,
         r"(?P<epoch>0{9,10})(?:\.(?P<fraction>0+))?",
         r"(?P<epoch>0{10})(?P<fraction>000|0{6}|0{9})",

@@ -18,7 +18,7 @@ from evgym.data.reader.clocks import (
 )
 from evgym.data.reader.headers import parse_header
 from evgym.data.reader.hints import Hints, quoted, setting
-from evgym.data.reader.sheet import Sheet
+from evgym.data.reader.sheet import Sheet, filled
 from evgym.data.reader.stamps import Stamps
 from evgym.errors import InputError, notice
 
@@ -44,10 +44,21 @@ def apply_labels(stamps: Stamps, sheet: Sheet, zone_column: int | None) -> None:
     _give_offsets(stamps, stamps.labels)
     if not stamps.has_offset[stamps.has_date].all():
         _give_offsets(stamps, beside)
+        if zone_column is not None and beside:
+            _tell_of_unknown_zones(stamps, sheet, zone_column)
     elif beside and not stamps.offset.any():
         # The times are UTC, and the column tells where the site is.
         zone = _zone_of(max(beside, key=lambda label: int(beside[label].sum())))
         stamps.zone = None if zone is UTC else zone
+
+
+def _tell_of_unknown_zones(stamps: Stamps, sheet: Sheet, column: int) -> None:
+    rows = stamps.has_date & ~stamps.has_offset & filled(sheet.columns[column])
+    if rows.any():
+        notice(
+            f"{sheet.cell(np.argmax(rows), column)} is no time zone, so such rows ({int(rows.sum()):,}) are read as if "
+            "they named none. If it is mistyped, correct it."
+        )
 
 
 def _give_offsets(stamps: Stamps, labels: dict[str, Bools]) -> None:

@@ -50,7 +50,7 @@ ENERGY = (f"delivered{_ENERGY}?|{_ENERGY}delivered", f"{_DELIVERED}*{_ENERGY}{_D
 WHOLE_ENERGY = f"{_DELIVERED}*|el"
 """With a unit in the header, as in "Total (kWh)" beside "Solar (kWh)"."""
 NOT_ENERGY = (
-    ".*(request|battery|capacity|meter|price|cost|fee|rate|tariff|saving|estimate|soc|start|end$|stop).*"
+    ".*(request|battery|hvb|capacity|meter|price|cost|fee|rate|tariff|saving|estimate|soc|start|end$|stop).*"
 )
 OTHER_UNIT = r"(?i)%|100 ?km|/ ?(km|mi)\b|[(\[] ?(min(utes)?|h|hours|s|km|miles|[mk]j|ah|kg) ?[)\]]"
 """Over whole headers: "Usage (min)" and "Consumption (kWh/100 km)" are no energies."""
