@@ -13,9 +13,7 @@ import numpy as np
 from evgym.arrays import Floats, Ints
 from evgym.baselines.plan import Plan
 from evgym.baselines.retail.model import Decisions
-from evgym.envs.retail.demand import CHARGE, DISCHARGE
-from evgym.envs.retail.knowledge import Future, Terms
-from evgym.envs.retail.settlement import SHARE, TARIFF
+from evgym.envs.retail.state import CHARGE, DISCHARGE, SHARE, TARIFF, Future, Terms
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import PRICE, SIZE_KW
 

@@ -9,9 +9,7 @@ from scipy import sparse
 from evgym.arrays import Bools, Floats, Ints
 from evgym.baselines.expressions import value
 from evgym.baselines.retail.scenarios import Scenarios
-from evgym.envs.retail.demand import CHARGE, DISCHARGE
-from evgym.envs.retail.knowledge import Terms
-from evgym.envs.retail.settlement import SHARE, TARIFF
+from evgym.envs.retail.state import CHARGE, DISCHARGE, SHARE, TARIFF, Terms
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import PRICE, SIZE_KW
 

@@ -7,14 +7,14 @@ from typing import Literal
 import cvxpy as cp
 import numpy as np
 
-from evgym.arrays import Floats, hot_kernel
+from evgym.arrays import Floats
 from evgym.baselines import risk
 from evgym.baselines.plan import Plan
 from evgym.baselines.retail.model import Decisions, Model
 from evgym.baselines.retail.scenarios import Scenarios
 from evgym.baselines.solver import solve
-from evgym.envs.retail import settlement as s
-from evgym.envs.retail.knowledge import Terms
+from evgym.envs.retail.dynamics import replay
+from evgym.envs.retail.state import Terms
 from evgym.errors import SolverError
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.program import LEAN_SEARCH
@@ -78,7 +78,9 @@ def optimise(
                 raise
             break
         decisions = model.decisions()
-        ledgers, metrics = settle(terms, scenarios, decisions)
+        ledgers, metrics = replay(
+            terms, decisions.signed_kw, decisions.posted, scenarios.loads, scenarios.prices
+        )
         profits = ledgers.sum(axis=1)
         mean, tail = float(probability @ profits), cvar(profits, alpha, probability)
         plan = replace(plan, mean=mean, cvar=tail, seconds=time.perf_counter() - began)
@@ -97,32 +99,3 @@ def optimise(
     bound = min((r.plan.bound for r in rounds if r.plan.bound is not None), default=None)
     seconds = time.perf_counter() - began
     return replace(best, plan=replace(best.plan, status="time_limit", bound=bound, seconds=seconds))
-
-
-def settle(terms: Terms, scenarios: Scenarios, decisions: Decisions) -> tuple[Floats, Floats]:
-    """Each scenario's ledger and metrics."""
-    forward, count = np.zeros((HOURS, 2)), len(scenarios.prices)
-    for blocks, delivers, power_kw in zip(terms.blocks, terms.delivers, decisions.signed_kw, strict=True):
-        s.sign(blocks, delivers, power_kw, forward)
-    ledgers, metrics = np.zeros((count, len(s.LEDGER))), np.zeros((count, len(s.METRICS)))
-    charge, discharge = terms.charge[decisions.posted[:, 0]], terms.discharge[decisions.posted[:, 1]]
-    _settle(charge, discharge, forward, scenarios.loads, scenarios.prices, ledgers, metrics)
-    return ledgers, metrics
-
-
-@hot_kernel
-def _settle(
-    charge: Floats,
-    discharge: Floats,
-    forward: Floats,
-    loads: Floats,
-    prices: Floats,
-    ledgers: Floats,
-    metrics: Floats,
-) -> None:
-    for k in range(len(prices)):
-        for t in range(len(charge)):
-            money, energy = s.settle(charge[t], discharge[t], loads[k, t], forward[t % HOURS], prices[k, t])
-            for entry in range(len(money)):
-                ledgers[k, entry] += money[entry]
-                metrics[k, entry] += energy[entry]

@@ -10,10 +10,10 @@ from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.baselines.retail import foresight, scenarios
 from evgym.baselines.retail.planning import Pricing, optimise
-from evgym.baselines.retail.rules import action
-from evgym.envs.retail import settlement as s
-from evgym.envs.retail.knowledge import Future, Known
-from evgym.envs.retail.outlook import LAST_HOUR, persistence
+from evgym.envs.retail.actions import encode
+from evgym.envs.retail.dynamics import best_steps
+from evgym.envs.retail.observation import persistence
+from evgym.envs.retail.state import LAST_HOUR, Future, Known
 from evgym.envs.retail.trends import RISE_FROM_HERE
 from evgym.fleet.vehicles import HOURS
 
@@ -64,7 +64,7 @@ class Planner(Baseline):
         self.plan, self.decisions = solution.plan, solution.decisions
 
     def act(self, known: Known) -> Floats:
-        return action(known.terms, self.decisions.posted[max(known.hour, 0)], self.decisions.signed_kw)
+        return encode(known.terms, self.decisions.posted[max(known.hour, 0)], self.decisions.signed_kw)
 
 
 class Deterministic(Planner):
@@ -106,12 +106,12 @@ class Mpc(Stochastic):
         (day, hour), terms = divmod(known.hour, HOURS), known.terms
         loads = np.ascontiguousarray(self._loads[known.weekend[day], :, hour])
         forward = np.array([known.forward_kw[hour], 0.0])  # Its cost is sunk.
-        steps = s.best_steps(terms.charge, terms.discharge, loads, forward, self._price(known, hour))
-        return action(terms, steps, self.decisions.signed_kw)
+        steps = best_steps(terms.charge, terms.discharge, loads, forward, self._price(known, hour))
+        return encode(terms, steps, self.decisions.signed_kw)
 
     def _price(self, known: Known, hour: int) -> float:
         if not self.options.trends:
-            return persistence(known.last_price, known.forecast[hour], known.signals[LAST_HOUR], known.index)
+            return persistence(known.last_price, known.forecast[hour], known.errors[LAST_HOUR], known.index)
         offset = known.settings.min_index_per_mwh
         return float((max(known.last_price, 0.0) + offset) * np.exp(known.trends[RISE_FROM_HERE]) - offset)
 

@@ -6,30 +6,21 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline
 from evgym.baselines.fitting import Fitted, coordinate_search, play_out, restart
 from evgym.baselines.retail.scenarios import expected_prices
 from evgym.envs.retail import trends
-from evgym.envs.retail.demand import CHARGE, DISCHARGE
-from evgym.envs.retail.knowledge import Known, Terms
+from evgym.envs.retail.actions import encode
 from evgym.envs.retail.settings import RetailSettings
-from evgym.envs.retail.settlement import SHARE, TARIFF
 from evgym.envs.retail.simulation import Retail
+from evgym.envs.retail.state import CHARGE, DISCHARGE, SHARE, TARIFF, Known, Terms
 from evgym.envs.simulation import Simulation
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.forwards import PRICE, SIZE_KW
-from evgym.markets.quota import action_of
 
 _FITTED_VEHICLES = 100
-
-
-def action(terms: Terms, steps: ArrayLike, signed_kw: ArrayLike) -> Floats:
-    sizes_kw = terms.blocks[..., SIZE_KW].sum(axis=-1)
-    tariffs = action_of(np.asarray(steps), np.array([terms.charge.shape[-2], terms.discharge.shape[-2]]))
-    return np.concatenate([tariffs, np.asarray(signed_kw) / np.where(sizes_kw > 0, sizes_kw, 1.0)], axis=-1)
 
 
 class Rule(Baseline):
@@ -39,7 +30,7 @@ class Rule(Baseline):
 
     def act(self, known: Known) -> Floats:
         terms = known.terms
-        return action(terms, [len(terms.charge) // 2, len(terms.discharge) // 2], 0.0)
+        return encode(terms, [len(terms.charge) // 2, len(terms.discharge) // 2], 0.0)
 
 
 @dataclass(frozen=True)
@@ -155,10 +146,10 @@ def _day_prices(options: Any, offer: _Offer) -> Floats:
 
 def _next_price(options: Any, offer: _Offer, hour: _Hour) -> Floats:
     lately = hour.trends.T
-    last = lately[trends.LAST_LEVEL] + trends.level(offer.index, hour.offset)
+    last = lately[trends.LAST_LOG] + trends.log_price(offer.index, hour.offset)
     rise = options.rise * lately[trends.RISE_FROM_HERE] + options.momentum * lately[trends.LAST_RISE]
     rise += options.unrest * lately[trends.UNREST]
-    rise += options.forecast * (trends.level(hour.forecast, hour.offset) - last)
+    rise += options.forecast * (trends.log_price(hour.forecast, hour.offset) - last)
     return np.exp(last + rise) - hour.offset
 
 
@@ -189,7 +180,7 @@ def _actions(options: Any, offer: _Offer, signed_kw: Floats, hour: _Hour | None)
     else:
         earned = _earned(terms, hour.loads, forward_kw[:, hour.of_day], _next_price(options, offer, hour))
     best = np.reshape(earned, (-1, len(signed_kw))).argmax(axis=0)
-    return action(terms, np.column_stack(divmod(best, terms.discharge.shape[1])), signed_kw)
+    return encode(terms, np.column_stack(divmod(best, terms.discharge.shape[1])), signed_kw)
 
 
 def _earned(terms: Terms, loads: Floats, forward_kw: Floats, price: Floats) -> Floats:

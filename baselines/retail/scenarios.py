@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.envs.retail import demand, outlook
-from evgym.envs.retail.knowledge import Future, Known
+from evgym.envs.retail import demand
+from evgym.envs.retail.observation import price_scale
+from evgym.envs.retail.state import LAST_DAY, Future, Known
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.forecast import analogues
 from evgym.uncertainty.history import ENERGY_RT
@@ -26,12 +27,12 @@ class Scenarios:
 
 def corrected(known: Known, hour: int, error: float) -> float:
     """The forecast for an hour of the day, if one of the errors that an agent observes were to go on."""
-    return float(known.forecast[hour] + error * outlook.yardstick(known.forecast[hour], known.index))
+    return float(known.forecast[hour] + error * price_scale(known.forecast[hour], known.index))
 
 
 def expected_prices(known: Known) -> Floats:
     """[day, hour]: the last day's error goes on through the first, and then fades."""
-    errors = known.signals[outlook.LAST_DAY] * _KEPT_PER_DAY ** np.arange(len(known.weekend))
+    errors = known.errors[LAST_DAY] * _KEPT_PER_DAY ** np.arange(len(known.weekend))
     return np.array([[corrected(known, hour, error) for hour in range(HOURS)] for error in errors])
 
 

@@ -7,6 +7,6 @@ TASK = Task(
     paper="rashidizadeh2018",
     simulation="evgym.envs.retail.simulation:Retail",
     baselines="evgym.baselines.retail:BASELINES",
-    shaping="evgym.training.shaping.retail:reward",
+    shaping="evgym.training.shaping.retail:RetailShaper",
     defaults="evgym.training:defaults/retail.toml",
 )

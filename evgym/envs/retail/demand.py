@@ -7,22 +7,20 @@ import numpy as np
 
 from evgym.arrays import Floats, Ints, hot_kernel
 from evgym.envs.retail.settings import RetailSettings
+from evgym.envs.retail.state import CHARGE, DISCHARGE
 from evgym.fleet import charging
 from evgym.fleet import vehicles as v
 from evgym.fleet.source import Population
 from evgym.fleet.vehicles import HOURS, Vehicles
 
-# The last axis of an array of loads, in metered kWh.
-CHARGE, DISCHARGE = range(2)
-
 _MOST_SAMPLED_VEHICLES = 10_000
 
 
-def fill(loads: Floats, day: int, vehicles: Vehicles, members: Ints, settings: RetailSettings) -> None:
-    """Write one day of the members' `loads[member, hour]`. This uses up their vehicles."""
+def fill(loads: Floats, vehicles: Vehicles, members: Ints, settings: RetailSettings) -> None:
+    """Write the members' `loads[member, hour of the day]`. This uses up their vehicles."""
     limits = settings.discharge_kwh, settings.fleet.efficiency, settings.fleet.min_soc
     scratch = np.empty((charging.SCRATCH_ROWS + 2, vehicles.fleet.shape[2]))
-    _fill(loads, day * HOURS, *vehicles, members, *limits, scratch)
+    _fill(loads, *vehicles, members, *limits, scratch)
 
 
 def sample(population: Population, settings: RetailSettings, count: int, weekend: int, seed: int) -> Floats:
@@ -39,14 +37,13 @@ def _sample(
     population: Population, settings: RetailSettings, count: int, vehicles: int, weekend: int, seed: int
 ) -> Floats:
     loads = np.empty((count, HOURS, 2))
-    fill(loads, 0, population.scenarios(count, vehicles, weekend, seed), np.arange(count), settings)
+    fill(loads, population.scenarios(count, vehicles, weekend, seed), np.arange(count), settings)
     return loads * (settings.vehicles / vehicles)
 
 
 @hot_kernel
 def _fill(
     loads: Floats,
-    first: int,
     fleets: Floats,
     trips: Floats,
     members: Ints,
@@ -77,7 +74,7 @@ def _fill(
         for hour in range(HOURS):
             # Most of a day has no load: before the first vehicle, and once the last one is full.
             if hour + 1 <= first_in or (hour > last_in + 1 and bought == 0 and len(away) == 0):
-                loads[m, first + hour, CHARGE] = loads[m, first + hour, DISCHARGE] = 0.0
+                loads[m, hour, CHARGE] = loads[m, hour, DISCHARGE] = 0.0
                 continue
             # Numba would compile the callee once more for a literal False.
             _, bought = charging.limits(fleet, away, charged, hour, bool(0), scratch)
@@ -86,4 +83,4 @@ def _fill(
                 charged[i] += scratch[charging.HI, i]
                 selling = min(fleet[v.ARRIVAL, i], hour + 1.0) - max(came[i], float(hour))
                 offered += fleet[v.MAX_KW, i] * max(selling, 0.0)
-            loads[m, first + hour, CHARGE], loads[m, first + hour, DISCHARGE] = bought, offered
+            loads[m, hour, CHARGE], loads[m, hour, DISCHARGE] = bought, offered

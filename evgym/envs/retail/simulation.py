@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, Seeds, hot_kernel, kernel
-from evgym.envs.retail import demand, outlook, trends
-from evgym.envs.retail import settlement as s
-from evgym.envs.retail.knowledge import Future, Known, Terms
+from evgym.arrays import Floats, Floats32, Ints, Seeds, kernel
+from evgym.envs.entries import record
+from evgym.envs.plotting import Frame
+from evgym.envs.retail import actions, demand, dynamics, observation, trends
+from evgym.envs.retail import state as s
 from evgym.envs.retail.settings import RetailSettings
 from evgym.envs.simulation import Simulation
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.markets import forwards
-from evgym.markets.quota import step_of
 from evgym.uncertainty.counter import bits, stream
 from evgym.uncertainty.history import ENERGY_RT, History
 from evgym.uncertainty.split import is_weekend
@@ -21,8 +21,6 @@ from evgym.uncertainty.split import is_weekend
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TARIFFS = 2
-"""An action holds the two tariffs, and then the contracts."""
 _DAYS = stream("retail days")
 
 
@@ -40,84 +38,71 @@ class Retail(Simulation):
     """
 
     settings_class = RetailSettings
-    ledger_names = s.LEDGER
-    metric_names = s.METRICS
+    ledger_names, metric_names, state_type = s.LEDGER, s.METRICS, s.STATE
     settings: RetailSettings
     history: History
 
     def __init__(self, settings: RetailSettings, size: int) -> None:
         super().__init__(settings, size)
-        contracts = settings.contracts
-        self.hours = hours = HOURS * settings.days
+        contracts, hours = settings.contracts, HOURS * settings.days
         self.steps, self.reward_scale = 1 + hours, 1 / settings.vehicles
-        self.action_size = TARIFFS + len(contracts)
-        standing_size = outlook.EPISODE_SIZE + outlook.CONTRACT_SIZE * len(contracts)
-        self.observation_size = outlook.HOURLY_SIZE + standing_size
+        self.observation_entries = observation.entries(settings)
+        self.action_entries = actions.entries(settings)
+        self.physical_entries = actions.physical_entries(settings)
 
         self.source = settings.fleet_source()
         self.history = settings.history((), self.source.start_hour, hours)
         self.hashes = settings.hashes()
-        self.expected = demand.expected(self.source.expected, settings)
-        self._peak_kw = max(float(self.expected[:, :, demand.CHARGE].max()), 1e-9)
+        expected = demand.expected(self.source.expected, settings)
+        peak_kw = max(expected[..., s.CHARGE].max(), 1e-9)
+        self.params = record(s.PARAMS, settings, expected=expected, peak_kw=peak_kw)
         self.delivers = np.array([c.delivers(self.source.start_hour) for c in contracts]).reshape(-1, HOURS)
 
-        self.day: Ints = np.zeros(size, dtype=np.int64)
-        self.weekend: Ints = np.zeros((size, settings.days), dtype=np.int64)
-        self.loads = np.zeros((size, hours, 2))
-        self.prices = np.zeros((size, HOURS + hours))
-        """From a day before the episode on, like `forecasts` and `signals`."""
-        self.forecasts = np.zeros_like(self.prices)
-        self.signals = np.zeros((size, HOURS + hours + 1, outlook.SIGNALS))
-        self._trends = np.zeros((size, hours, trends.SIZE), dtype=np.float32)
-        self.index = np.ones(size)
+        self.hours = np.zeros((size, hours), s.HOUR)
+        self.state["index"] = 1.0
         self.charge: Floats = np.zeros((size, len(settings.charge_curve.shares), 2))
         self.discharge: Floats = np.zeros((size, len(settings.discharge_curve.shares), 2))
         self.charge[:, :, s.SHARE] = settings.charge_curve.shares
         self.discharge[:, :, s.SHARE] = settings.discharge_curve.shares
         self.blocks = np.zeros((size, len(contracts), max((len(c.quotes) for c in contracts), default=1), 2))
         self.signed_kw = np.zeros((size, len(contracts)))
-        self.forward = np.zeros((size, HOURS, 2))
-        """What the signed contracts deliver and cost in each hour of the day."""
-        self.posted: Ints = np.zeros((size, self.steps, TARIFFS), dtype=np.int64)
-        """The curves' steps in force at each step."""
-        self._standing = np.zeros((size, standing_size), dtype=np.float32)
+        self._standing = np.zeros((size, self.observation_size - observation.AT.mean_tariff), np.float32)
+        self._loads = np.zeros((size, HOURS, 2))
         self._vehicles = Vehicles.empty(size, settings.vehicles, self.source.expected.trips)
 
     def _begin(self, members: Ints, day: str | None) -> None:
         history, seeds = self.history, self.seeds[members]
         self.day[members] = days = history.choose(seeds, day)
-        dates = history.dates[days].astype(np.int64)
-        self.weekend[members] = is_weekend(dates[:, None] + np.arange(self.settings.days))
         for k in range(self.settings.days):
-            self.source.fill(self._vehicles, members, _seeds_of_day(seeds, k), self.weekend[members, k])
-            demand.fill(self.loads, k, self._vehicles, members, self.settings)
+            weekend = is_weekend(history.dates[days].astype(np.int64) + k).astype(np.int64)
+            self.source.fill(self._vehicles, members, _seeds_of_day(seeds, k), weekend)
+            demand.fill(self._loads, self._vehicles, members, self.settings)
+            hours = self.hours[:, k * HOURS :][:, :HOURS]
+            hours["weekend"][members], hours["load"][members] = weekend[:, None], self._loads[members]
 
         forecast = history.forecast[days, :, ENERGY_RT]
-        self.forecasts[members, : 2 * HOURS] = np.tile(forecast, 2)
+        forecasts = np.tile(forecast, 1 + self.settings.days)
         if self.settings.days > 1:
-            for member in members:
-                self.forecasts[member, 2 * HOURS :] = outlook.later_forecasts(history, self.day[member])
-        rows = history.starts[days, None] + np.arange(-HOURS, self.hours)
-        prices = history.values[rows, ENERGY_RT]
+            for row, first in zip(forecasts, days, strict=True):
+                row[2 * HOURS :] = observation.later_forecasts(history, first)
+        prices = history.values[history.starts[days, None] + np.arange(-HOURS, self.steps - 1), ENERGY_RT]
         # Only the day before can touch a gap. It then tells nothing.
-        self.prices[members] = np.where(np.isnan(prices), self.forecasts[members], prices)
+        prices = np.where(np.isnan(prices), forecasts, prices)
         self._quote(members, forecast)
-        outlook.signals(members, self.prices, self.forecasts, self.index, self.signals)
-        offset = self.settings.min_index_per_mwh
-        lately = trends.of_history(history, offset).take(rows[:, HOURS:], axis=0)
-        index_level = trends.level(self.index[members], offset).astype(np.float32)[:, None]
-        for k in range(trends.LEVELS):
-            lately[:, :, k] -= index_level
-        self._trends[members], self.forward[members] = lately, 0.0
+        lately = trends.of_history(history, self.settings.min_index_per_mwh)
+        observation.open_hours(
+            members, self.params, self.state, prices, forecasts, lately, history.starts, self.hours
+        )
+        self.state["forward"][members] = 0.0
 
     def _quote(self, members: Ints, forecast: Floats) -> None:
         """Set the episode's terms from its first forecast."""
         settings, lowest = self.settings, self.settings.min_index_per_mwh
-        weekend = self.weekend[members].mean(axis=1, keepdims=True)
-        weekdays_kw, weekends_kw = self.expected[:, :, demand.CHARGE]
+        weekend = self.hours["weekend"][members, ::HOURS].mean(axis=1, keepdims=True)
+        weekdays_kw, weekends_kw = self.params[0].expected[..., s.CHARGE]
         demand_kw = (1 - weekend) * weekdays_kw + weekend * weekends_kw + 1e-12
-        mean_kw = demand_kw.mean(axis=1)
-        self.index[members] = index = np.maximum((forecast * demand_kw).mean(axis=1) / mean_kw, lowest)
+        index = np.maximum((forecast * demand_kw).mean(axis=1) / demand_kw.mean(axis=1), lowest)
+        self.state["index"][members] = index
         self.charge[members, :, s.TARIFF] = charge = settings.charge_curve.prices(index)
         self.discharge[members, :, s.TARIFF] = discharge = settings.discharge_curve.prices(index)
         standing = [charge.mean(axis=1) / index, discharge.mean(axis=1) / index]
@@ -131,65 +116,71 @@ class Retail(Simulation):
         self._standing[members] = np.column_stack(standing)
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        _play(
-            *(members, self.clock, actions, self.settings.repricing, self.charge, self.discharge),
-            *(self.blocks, self.delivers, self.loads, self.prices, self.signed_kw, self.forward),
-            *(self.posted, self.ledger, self.metrics),
-        )
+        terms = self.charge, self.discharge, self.blocks, self.delivers
+        dynamics.step(members, actions, self.params, self.state, self.hours, *terms, self.signed_kw)
 
     def _observe(self, out: Floats32) -> None:
-        outlook.observe(
-            *(self.clock, self.index, self.forecasts, self.signals, self._trends, self.weekend),
-            *(self.expected, self._peak_kw, self.forward, self._standing, out),
-        )
+        observation.observe(self.params, self.state, self.hours, self._standing, out)
 
-    def known(self, member: int) -> Known:
-        hour = int(self.clock[member]) - 1
-        row = HOURS + min(max(hour, 0), self.hours - 1)
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        highest = float(np.nanmax(self.history.values[:, ENERGY_RT]))
+        return actions.physical_bounds(self.settings, highest, self.params[0].peak_kw)
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        return actions.from_physical(self._terms(member), values)
+
+    def _terms(self, member: int) -> s.Terms:
         terms = self.charge[member], self.discharge[member], self.blocks[member], self.delivers
-        return Known(
+        return s.Terms(*(part.copy() for part in terms))
+
+    def known(self, member: int) -> s.Known:
+        hour, hours, state = int(self.clock[member]) - 1, self.hours[member], self.state[member]
+        t = min(max(hour, 0), len(hours) - 1)
+        coming = hours[t]
+        return s.Known(
             hour=hour,
             settings=self.settings,
-            terms=Terms(*(part.copy() for part in terms)),
-            index=float(self.index[member]),
-            forecast=self.forecasts[member, row - row % HOURS :][:HOURS].copy(),
+            terms=self._terms(member),
+            index=float(state["index"]),
+            forecast=hours["forecast"][t - t % HOURS :][:HOURS].copy(),
             past=self.history.past(self.day[member]),
-            last_price=float(self.prices[member, row - 1]),
-            signals=self.signals[member, row].copy(),
-            trends=self._trends[member, row - HOURS].astype(np.float64),
+            last_price=float(coming["last_price"]),
+            errors=coming["errors"].copy(),
+            trends=coming["trends"].astype(np.float64),
             population=self.source.expected,
-            expected=self.expected.copy(),
-            weekend=self.weekend[member].copy(),
-            forward_kw=self.forward[member, :, s.POWER_KW].copy(),
+            expected=self.params["expected"][0].copy(),
+            weekend=hours["weekend"][::HOURS].copy(),
+            forward_kw=state["forward"][:, s.POWER_KW].copy(),
         )
 
-    def future(self, member: int) -> Future:
-        return Future(self.prices[member, HOURS:].copy(), self.loads[member].copy())
+    def future(self, member: int) -> s.Future:
+        return s.Future(self.hours["price"][member].copy(), self.hours["load"][member].copy())
 
-    def played(self, member: int) -> tuple[Floats, Floats, Floats]:
-        """Of the hours so far: the steps posted on both curves, and the forward deliveries."""
-        posted = self.posted[member, 1 : max(self.clock[member], 1)]
-        forward = self.forward[member, np.arange(len(posted)) % HOURS]
-        return self.charge[member, posted[:, 0]], self.discharge[member, posted[:, 1]], forward
+    def _played(self, member: int) -> tuple[Floats, Floats, Floats]:
+        """Of the hours so far: the steps posted on both curves, and the forward power."""
+        i, j = self.hours["posted"][member, : max(self.clock[member] - 1, 0)].T
+        forward_kw = self.state["forward"][member, np.arange(len(i)) % HOURS, s.POWER_KW]
+        return self.charge[member, i], self.discharge[member, j], forward_kw
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
-        charge, discharge, forward = self.played(member)
+        charge, discharge, forward_kw = self._played(member)
         columns: dict[str, Sequence[Any]] = {
-            "time": self.history.stamps(self.day[member])[: len(forward)],
-            "forward_mw": (forward[:, s.POWER_KW] / 1000).tolist(),
+            "time": self.history.stamps(self.day[member])[: len(forward_kw)],
+            "forward_mw": (forward_kw / 1000).tolist(),
             "charge_per_mwh": charge[:, s.TARIFF].tolist(),
             "discharge_per_mwh": discharge[:, s.TARIFF].tolist(),
         }
         # Where contracts share an hour, their sum does not say which to sign.
         if (self.delivers.sum(axis=0) > 1).any():
-            each_kw = self.signed_kw[member, :, None] * self.delivers[:, np.arange(len(forward)) % HOURS]
+            each_kw = self.signed_kw[member, :, None] * self.delivers[:, np.arange(len(forward_kw)) % HOURS]
             columns |= {f"contract_{k}_mw": (kw / 1000).tolist() for k, kw in enumerate(each_kw, 1)}
         return columns
 
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.retail.picture import draw
+        from evgym.envs.retail.render import draw
 
-        draw(self, member, figure)
+        frame = Frame(self.day_of(member), self.source.start_hour, self.currency)
+        draw(figure, frame, self.hours[member], *self._played(member))
 
 
 @kernel
@@ -198,41 +189,3 @@ def _seeds_of_day(seeds: Seeds, day: int) -> Seeds:
     for k in range(len(seeds)):
         out[k] = bits(bits(seeds[k], _DAYS), day)
     return out
-
-
-@hot_kernel
-def _play(
-    members: Ints,
-    clock: Ints,
-    actions: Floats,
-    repricing: bool,
-    charge: Floats,
-    discharge: Floats,
-    blocks: Floats,
-    delivers: Floats,
-    loads: Floats,
-    prices: Floats,
-    signed_kw: Floats,
-    forward: Floats,
-    posted: Ints,
-    ledger: Floats,
-    metrics: Floats,
-) -> None:
-    for m in members:
-        step, t = clock[m], clock[m] - 1
-        i, j = posted[m, 0, 0], posted[m, 0, 1]
-        if step == 0 or repricing:
-            i, j = step_of(actions[m, 0], charge.shape[1]), step_of(actions[m, 1], discharge.shape[1])
-        posted[m, step, 0], posted[m, step, 1] = i, j
-        if step > 0:
-            cover, price = forward[m, t % HOURS], prices[m, HOURS + t]
-            money, energy = s.settle(charge[m, i], discharge[m, j], loads[m, t], cover, price)
-            for k in range(len(money)):
-                ledger[m, k], metrics[m, k] = money[k], energy[k]
-        else:
-            for k in range(len(delivers)):
-                size_kw = 0.0
-                for block in range(blocks.shape[2]):
-                    size_kw += blocks[m, k, block, forwards.SIZE_KW]
-                signed_kw[m, k] = max(actions[m, TARIFFS + k], 0.0) * size_kw
-                s.sign(blocks[m, k], delivers[k], signed_kw[m, k], forward[m])

@@ -8,18 +8,18 @@ from evgym.arrays import Floats, Floats32
 from evgym.uncertainty.forecast import WINDOW_DAYS
 from evgym.uncertainty.history import ENERGY_RT, History
 
-LAST_LEVEL, USUAL_LEVEL, LAST_RISE, UNREST, USUAL_RISE, RISE_FROM_HERE = range(6)
-LEVELS, SIZE = 2, 6
+LAST_LOG, USUAL_LOG, LAST_RISE, UNREST, USUAL_RISE, RISE_FROM_HERE = range(6)
+LOGS, SIZE = 2, 6
 # With the hour before each, these lie within the days that a baseline is shown.
 _DAYS = WINDOW_DAYS - 1
 _USUAL_HALF_LIFE_DAYS = 2.0
 _ALIKE_HALF_LIFE_DAYS = 10.0
-# A day whose level was this far from today's counts a quarter as much.
+# A day whose log price was this far from today's counts a quarter as much.
 _ALIKE_WIDTH = 0.4
 
 
-def level(prices: Floats, offset: float) -> Floats:
-    """A logarithm, as prices move by factors. The offset calms it near zero."""
+def log_price(prices: Floats, offset: float) -> Floats:
+    """Prices move by factors. The offset calms it near zero."""
     return np.log(np.maximum(prices, 0.0) + offset)
 
 
@@ -27,20 +27,22 @@ def table(prices: Floats, offset: float) -> Floats32:
     """[hour, trend]. From t = 1 on, row t rests on `prices[:t]` alone. Through a gap, the last price stands."""
     latest = np.maximum.accumulate(np.where(np.isnan(prices), 0, np.arange(len(prices))))
     reach = 24 * _DAYS + 1
-    padded = level(np.pad(np.nan_to_num(prices[latest]), (reach, 0), mode="edge"), offset).astype(np.float32)
+    padded = log_price(np.pad(np.nan_to_num(prices[latest]), (reach, 0), mode="edge"), offset).astype(
+        np.float32
+    )
 
     def before(hours: int) -> Floats32:
         return padded[reach - hours : -hours]
 
     out = np.zeros((SIZE, len(prices)), dtype=np.float32)
-    out[LAST_LEVEL], out[LAST_RISE] = before(1), before(1) - before(2)
+    out[LAST_LOG], out[LAST_RISE] = before(1), before(1) - before(2)
     out[UNREST] = np.mean([abs(before(k) - before(k + 1)) for k in (1, 2, 3)], axis=0)
     usual = 0.5 ** (np.arange(_DAYS) / _USUAL_HALF_LIFE_DAYS)
     total = np.zeros_like(out[0])
     for day, weight in enumerate((usual / usual.sum()).tolist(), 1):
         then, start = before(24 * day), before(24 * day + 1)
         alike = 0.5 ** (day / _ALIKE_HALF_LIFE_DAYS) / (1 + ((start - before(1)) / _ALIKE_WIDTH) ** 2) ** 2
-        out[USUAL_LEVEL] += weight * then
+        out[USUAL_LOG] += weight * then
         out[USUAL_RISE] += weight * (then - start)
         out[RISE_FROM_HERE] += alike * (then - start)
         total += alike

@@ -45,10 +45,8 @@ class Tariff(Simulation):
         self.state["customers"] = settings.first_customers
 
     def _begin(self, members: Ints, day: str | None) -> None:
-        self.state["customers"][members], self.state["owner_profit"][members] = (
-            self.settings.first_customers,
-            0.0,
-        )
+        self.state["customers"][members] = self.settings.first_customers
+        self.state["owner_profit"][members] = 0.0
         _draw_offers(members, self.seeds, self.settings.rival_offer_spread, self.offers)
 
     def _advance(self, members: Ints, actions: Floats) -> None:

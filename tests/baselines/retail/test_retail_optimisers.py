@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 from evgym.baselines import make_policy
 from evgym.baselines.retail import foresight, planning, scenarios
 from evgym.baselines.retail.planning import optimise
-from evgym.envs.retail.knowledge import Future, Terms
+from evgym.envs.retail.dynamics import replay
+from evgym.envs.retail.state import Future, Terms
 from evgym.errors import SolverError
 from evgym.evaluation.studies.papers.rashidizadeh2018 import case
 from evgym.uncertainty.tail import cvar
@@ -120,7 +121,9 @@ def test_the_oracles_search_equals_the_milp(seed, mean_price, pricing):
     future = Future(drawn.prices[:2].ravel(), drawn.loads[:2].reshape(48, 2))
     expected = optimise(terms, scenarios.realised(future), pricing).plan.objective
     plan, decisions = foresight.search(terms, future, pricing == "hourly")
-    settled = planning.settle(terms, scenarios.realised(future), decisions)[0].sum()
+    settled = replay(terms, decisions.signed_kw, decisions.posted, future.loads[None], future.prices[None])[
+        0
+    ].sum()
     assert (plan.objective, settled) == pytest.approx((expected, expected), rel=1e-6)
 
 
@@ -156,7 +159,7 @@ def test_a_plan_replayed_on_its_scenarios_earns_what_it_planned(settings):
         env.step(actions[-1])
     for prices, loads in zip(drawn.prices, drawn.loads, strict=True):
         env.reset(seed=1)
-        simulation.prices[0, 24:], simulation.loads[0] = prices, loads
+        simulation.hours["price"][0], simulation.hours["load"][0] = prices, loads
         profits.append(sum(env.step(action)[4]["profit"] for action in actions))
     mean, tail = drawn.probability @ profits, cvar(profits, 0.5, drawn.probability)
     assert (plan.mean, plan.cvar, plan.objective) == pytest.approx((mean, tail, mean + 2 * tail), rel=1e-6)

@@ -9,7 +9,7 @@ from retail_cases import make, table_with
 from evgym.baselines import make_policy
 from evgym.envs.retail import demand
 from evgym.fleet import vehicles as v
-from evgym.training.shaping import retail as shaping
+from evgym.training.shaping import shaper_for
 
 # One car, home from 18:00 to 07:00 with 9 kWh driven. It sells 2 kWh, and takes 10 + 2/0.81 at 10 kW.
 HABIT = {"weekday_share": 1, "weekend_share": 1, "arrival_hour": 18, "departure_hour": 7, "distance_km": 50}
@@ -101,7 +101,7 @@ def test_nobody_peeks_later_in_a_long_episode():
             return actions[-1][len(observation) :]
 
         play(env, act, seed=0, day=str(history.dates[100]))
-        seen.append((np.array(actions), env.unwrapped.simulation.forecasts[0, 24:]))
+        seen.append((np.array(actions), env.unwrapped.simulation.hours["forecast"][0]))
     (first, forecast), (second, other_forecast) = seen
     # Action 1 + t plays hour t.
     assert np.flatnonzero((first != second).any(axis=1))[0] == 1 + hour + 1
@@ -135,6 +135,20 @@ def test_the_schedule_says_which_of_two_overlapping_contracts_to_sign():
     assert schedule["forward_mw"] == [1 + mw for mw in schedule["contract_2_mw"]]
 
 
+@pytest.mark.parametrize(
+    ("given", "posted"), [([200, 30, 0.0025], [200, 30, 0.0025]), ([149, 0, 9], [100, 30, 0.004])]
+)
+def test_a_physical_action_is_posted_and_signed_as_given_or_as_near_as_can_be(given, posted):
+    env = make(**ONE_CAR)
+    simulation = env.unwrapped.simulation
+    play(env, lambda _: simulation.from_physical(0, np.array(given, dtype=float)), seed=0)
+    schedule = simulation.schedule(0)
+    assert [
+        max(schedule[name]) for name in ("charge_per_mwh", "discharge_per_mwh", "forward_mw")
+    ] == pytest.approx(posted)
+    assert simulation.physical_bounds()[1] == pytest.approx([200, 30, 0.004])
+
+
 @pytest.mark.parametrize("repricing", [True, False])
 def test_shaping_keeps_the_order_of_policies(repricing):
     env = make(repricing=repricing, prices=table_with(lambda values, _: np.clip(values, 20, 60)))
@@ -144,7 +158,7 @@ def test_shaping_keeps_the_order_of_policies(repricing):
         act = random_actor(env, k)
         for _ in range(simulation.steps):
             earned[k] += env.step(act(None))[4]["profit"]
-            shaped[k] += shaping.reward(simulation)[0]
+            shaped[k] += shaper_for(simulation)(simulation.everyone)[0]
     slopes = np.diff(shaped) / np.diff(earned)
     assert slopes[0] > 0
     assert slopes == pytest.approx(slopes[0])

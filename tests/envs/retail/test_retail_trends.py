@@ -12,9 +12,9 @@ def test_trends_by_hand():
     levels = np.tile(np.repeat([3.0, 4.0], 12), 30)
     levels[-15:-12] = 3.2, 2.9, 3.5
     noon = trends.table(np.exp(levels) - 10, offset=10)[-12]
-    assert noon[[trends.LAST_LEVEL, trends.LAST_RISE]] == pytest.approx([3.5, 0.6], abs=1e-5)
+    assert noon[[trends.LAST_LOG, trends.LAST_RISE]] == pytest.approx([3.5, 0.6], abs=1e-5)
     assert noon[trends.UNREST] == pytest.approx((0.2 + 0.3 + 0.6) / 3, abs=1e-5)
-    usual = noon[[trends.USUAL_LEVEL, trends.USUAL_RISE, trends.RISE_FROM_HERE]]
+    usual = noon[[trends.USUAL_LOG, trends.USUAL_RISE, trends.RISE_FROM_HERE]]
     assert usual == pytest.approx([4, 1, 1], abs=1e-5)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from evgym.baselines.retail.planning import Solution
 from evgym.envs import plotting
-from evgym.envs.retail.settlement import POOL, TARIFF
+from evgym.envs.retail.state import POOL, TARIFF
 from evgym.evaluation.reports.page import Picture, new_figure
 from evgym.evaluation.reports.tables import Table, number
 from evgym.evaluation.studies.frontier import Frontier, draw_curve, frontier

@@ -7,9 +7,8 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.retail.planning import Solution, optimise
 from evgym.baselines.retail.scenarios import Scenarios
-from evgym.envs.retail.knowledge import Terms
 from evgym.envs.retail.settings import RetailSettings
-from evgym.envs.retail.settlement import TARIFF
+from evgym.envs.retail.state import TARIFF, Terms
 from evgym.evaluation.studies.papers.rashidizadeh2018.published import ALPHA, Row
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.sampling import normal_segments
