@@ -8,6 +8,9 @@ from scipy import sparse
 
 from evgym.arrays import Floats, Ints
 
+Rows = dict[str, cp.Constraint]
+"""A family of constraints, by name."""
+
 
 def value(expression: Any) -> Floats:
     """After a solve."""

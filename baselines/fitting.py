@@ -5,11 +5,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import joblib
+import numpy as np
+from pydantic import Field
 
-from evgym.arrays import Floats, Floats32, Ints
+from evgym.arrays import Bools, Floats, Floats32, Ints
 from evgym.baselines.base import Baseline, Options
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.world import WorldSettings
@@ -92,6 +94,16 @@ class FeedbackRule(Fitted):
         return play_out(
             training, lambda step: cls.actions(options, Observed(settings, step, training.observe(), hours))
         )
+
+
+class TimerOptions(Options):
+    hour: Annotated[int, Field(ge=0, le=23)] | None = None
+    """On the local clock. By default, the one that earns most on training days."""
+
+
+def timer_is_on(clock: Ints, hour: int) -> Bools:
+    """[episode, hour], like `clock`. Counted from the start, as the clock may skip or repeat the hour."""
+    return np.maximum.accumulate((clock - clock[:, :1]) % 24 >= (hour - clock[:, :1]) % 24, axis=1)
 
 
 def restart(training: Simulation) -> None:

@@ -6,14 +6,16 @@ import cvxpy as cp
 import numpy as np
 
 from evgym.arrays import Floats
+from evgym.baselines.expressions import Rows
 from evgym.baselines.plan import Plan
 from evgym.baselines.v2g.fleets import merged
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
-from evgym.baselines.v2g.replay import replay
 from evgym.envs.oligopoly.auctions import Bids
+from evgym.envs.oligopoly.power_system import PowerSystem
 from evgym.envs.oligopoly.residual import ResidualDemand, probe
-from evgym.envs.oligopoly.world import Conditions, World
-from evgym.envs.v2g import settlement as s
+from evgym.envs.oligopoly.state import Conditions
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.dynamics import replay
 from evgym.fleet.vehicles import HOURS
 
 # Moving the load by this share of the retailers' peak is taken to move the price by `_PRICE_STEP` of itself.
@@ -30,10 +32,12 @@ class Solving:
 class Bidder:
     """Plans on the first case's vehicles, and offers no more reserve than every case's can back."""
 
-    def __init__(self, world: World, cases: list[Conditions], events: Floats, solving: Solving) -> None:
-        self.world, self._cases, self._events, self._solving = world, cases, events, solving
-        self._weight = world.settings.vehicles / cases[0].vehicles.fleet.shape[2]
-        self._fleet = merged(cases[0].vehicles, world.settings.rules(), solving.cohorts, self._weight)
+    def __init__(
+        self, system: PowerSystem, cases: list[Conditions], events: Floats, solving: Solving
+    ) -> None:
+        self.system, self._cases, self._events, self._solving = system, cases, events, solving
+        self._weight = system.settings.vehicles / cases[0].vehicles.fleet.shape[2]
+        self._fleet = merged(cases[0].vehicles, system.settings.rules(), solving.cohorts, self._weight)
 
     def bid(
         self, prices: Floats, before_mw: Floats | None = None, demands: list[ResidualDemand] | None = None
@@ -42,16 +46,16 @@ class Bidder:
 
         With `demands`, reserve earns what they pay on average. Without, it takes `prices`, and asks its cost.
         """
-        world, market = self.world, self.world.markets(prices, self._events)
+        system, market = self.system, self.system.markets(prices, self._events)
         if demands:
             market[:, s.SPIN_PRICE : s.PRICES] = 0.0
-        offering = Offering.anything(HOURS, world.full_kw, np.ones(2, dtype=bool))
-        required_kw = 1000 * world.market.required_mw(self._cases[0].forecast_mw)
+        offering = Offering.anything(HOURS, system.full_kw, np.ones(2, dtype=bool))
+        required_kw = 1000 * system.market.required_mw(self._cases[0].forecast_mw)
         offering.most[:, 1:] = np.minimum(offering.most[:, 1:], required_kw)
         model = Model(
-            Scenarios.certain(self._fleet, market), offering, world.settings.terms(), world.settings.rules()
+            Scenarios.certain(self._fleet, market), offering, system.settings.terms(), system.settings.rules()
         )
-        objective, rows, mw = model.mean_profit(), list[cp.Constraint](), model.offers / 1000
+        objective, rows, mw = model.mean_profit(), Rows(), model.offers / 1000
         if before_mw is not None:
             objective -= self._cost_of_moving(mw[:, 0] - before_mw, np.abs(market[:, s.DAY_AHEAD]).mean())
         if demands:
@@ -60,28 +64,33 @@ class Bidder:
         # The simulator's own kernels then make the plan one that real vehicles can follow.
         solving = self._solving
         plan = model.solve(
-            objective, rows, solver=solving.solver, time_limit=solving.time_limit, one_way=False
+            objective,
+            list(rows.values()),
+            solver=solving.solver,
+            time_limit=solving.time_limit,
+            one_way=False,
         )
         amounts = self._deliverable(model.amounts() / self._weight, market) * self._weight / 1000
-        cost = np.broadcast_to(reserve_cost(world, market), (HOURS, 2))
+        cost = np.broadcast_to(reserve_cost(system, market), (HOURS, 2))
         limits = np.where(amounts[:, 0] > 0, -np.inf, np.inf)
         bids = Bids(amounts, np.column_stack([limits, cost]), self._events[:, :2] * (1 - self._events[:, 2:]))
         if demands:
             bids.price[:, 1:] = _best_asks(amounts[:, 1:], cost, demands)
         if demands and amounts[:, 1:].max() > 1e-6:
             # A probe may have won by saving a start-up that these smaller amounts do not save.
-            own = probe(world, demands[0].offers, self._cases[0].forecast_mw, bids, len(demands[0].price))
+            own = probe(system, demands[0].offers, self._cases[0].forecast_mw, bids, len(demands[0].price))
             bids.price[:, 1:] = np.minimum(bids.price[:, 1:], _best_asks(amounts[:, 1:], cost, [own]))
         return bids, plan
 
     def _cost_of_moving(self, moved_mw: cp.Expression, price: float) -> cp.Expression:
-        step_mw = _LOAD_STEP * self.world.load_mw.sum(axis=1).max()
+        """Convex and piecewise linear in |moved|: the fleet's own effect on the energy price."""
+        step_mw = _LOAD_STEP * self.system.load_mw.sum(axis=1).max()
         beyond = cp.abs(moved_mw)[:, None] - step_mw * np.arange(_STEPS)[None]
         return _PRICE_STEP * price * cp.sum(cp.pos(beyond) @ np.append(0.2, np.arange(1, _STEPS)))
 
     def _deliverable(self, amounts_kw: Floats, market: Floats) -> Floats:
         offers = np.insert(amounts_kw, s.LIMIT, 0.0, axis=1)
-        rules, market = self.world.settings.rules(), np.ascontiguousarray(market)
+        rules, market = self.system.settings.rules(), np.ascontiguousarray(market)
         played = np.array(
             [replay(offers, amounts_kw, case.vehicles, market, rules)[0] for case in self._cases]
         )
@@ -91,22 +100,24 @@ class Bidder:
         return np.column_stack([energy, spin, np.minimum(amounts_kw[:, 2], headroom - spin)])
 
 
-def reserve_cost(world: World, market: Floats) -> Floats:
+def reserve_cost(system: PowerSystem, market: Floats) -> Floats:
     """Per MW of each reserve: the owners' tariff, and the expected loss on calls that discharge."""
-    terms, round_trip = world.settings.terms(), world.settings.rules().efficiency ** 2
-    price, events = market[:, s.DAY_AHEAD].mean(), world.mean_events()[0]
+    terms, round_trip = system.settings.terms(), system.settings.rules().efficiency ** 2
+    price, events = market[:, s.DAY_AHEAD].mean(), system.mean_events()[0]
     cycle = terms.discharge_tariff_per_mwh + (price - terms.charge_tariff_per_mwh) / round_trip - price
     return terms.reserve_tariff_per_mwh + events[:2] * (1 - events[2]) * max(cycle, 0.0)
 
 
-def _reserve_revenue(
-    mw: cp.Expression, demands: list[ResidualDemand]
-) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """The concave envelope of the revenue that the rungs bring, for reserves (hours, 2)."""
+def _reserve_revenue(mw: cp.Expression, demands: list[ResidualDemand]) -> tuple[cp.Expression, Rows]:
+    """The concave envelope of the revenue over the price grid, for reserves (hours, 2).
+
+    revenue = Σ mix·price·sold, where Σ mix·sold = reserve and Σ mix ≤ 1. The paper has (35)-(36) in its place.
+    """
     sold = np.mean([demand.mw for demand in demands], axis=0).reshape(-1, 2 * HOURS)
     revenue = np.mean([demand.mw * demand.price for demand in demands], axis=0).reshape(-1, 2 * HOURS)
     mix = cp.Variable(sold.shape, nonneg=True)
-    rows = [cp.sum(mix, axis=0) <= 1, cp.sum(cp.multiply(sold, mix), axis=0) == cp.vec(mw, order="C")]
+    amount = cp.sum(cp.multiply(sold, mix), axis=0)
+    rows: Rows = {"mix": cp.sum(mix, axis=0) <= 1, "sold": amount == cp.vec(mw, order="C")}
     return cp.sum(cp.multiply(revenue, mix)), rows
 
 
@@ -117,10 +128,10 @@ def _best_asks(mw: Floats, cost: Floats, demands: list[ResidualDemand]) -> Float
     return np.take_along_axis(asks, np.argmax(margin + 1e-9 * asks, axis=0)[None], axis=0)[0]
 
 
-def with_tariffs(world: World, charge: float, discharge: float, reserve: float) -> World:
+def with_tariffs(system: PowerSystem, charge: float, discharge: float, reserve: float) -> PowerSystem:
     tariffs = {
         "charge_tariff_per_mwh": charge,
         "discharge_tariff_per_mwh": discharge,
         "reserve_tariff_per_mwh": reserve,
     }
-    return replace(world, settings=world.settings.model_copy(update=tariffs))
+    return replace(system, settings=system.settings.model_copy(update=tariffs))

@@ -11,13 +11,13 @@ from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.baselines.oligopoly.bidding import Bidder, Solving
 from evgym.baselines.oligopoly.equilibrium import Game, draw_cases, find_equilibrium, play
-from evgym.baselines.oligopoly.polish import polished
+from evgym.baselines.oligopoly.local_search import improved
 from evgym.baselines.plan import Plan
 from evgym.envs.oligopoly import actions
 from evgym.envs.oligopoly.auctions import Bids
-from evgym.envs.oligopoly.day import behind_kwh
-from evgym.envs.oligopoly.episode import Episode, Known
-from evgym.envs.oligopoly.world import Conditions
+from evgym.envs.oligopoly.dynamics import behind_kwh
+from evgym.envs.oligopoly.episode import Episode
+from evgym.envs.oligopoly.state import Conditions, Known
 from evgym.fleet.vehicles import HOURS
 
 Rungs = Annotated[int, Field(ge=2, le=100)]
@@ -71,22 +71,22 @@ class Trader(Baseline):
         return self._action(self.bids, known)
 
     def _action(self, bids: Bids, known: Known) -> Floats:
-        hour, world = known.step % HOURS, known.world
-        if known.won_mw is None:
-            action = actions.encode_bid(
-                bids.mw[hour], bids.price[hour], world.usual(known.weekend, hour), world.forecast()[hour]
-            )
+        hour, settings = known.step % HOURS, known.settings
+        if known.action_for:
+            action = known.action_for(bids.mw[hour], bids.price[hour])
         else:
+            assert known.present is not None
+            position_kw = known.present.sold[hour, 0]
             action = actions.encode_delivery(
-                self.power_kw(bids, known), 1000 * known.won_mw[hour, 0], world.full_kw
+                self.power_kw(bids, known, position_kw), position_kw, known.full_kw
             )
         # A plan over cohorts says nothing of single vehicles: share pro rata.
-        return np.append(action, np.zeros(world.settings.vehicles * (world.settings.control == "vehicle")))
+        return np.append(action, np.zeros(settings.vehicles * (settings.control == "vehicle")))
 
-    def power_kw(self, bids: Bids, known: Known) -> float:
-        assert known.won_mw is not None
-        behind = behind_kwh(known.records, known.markets, bids, known.world.settings.rules())
-        return float(1000 * known.won_mw[known.step - HOURS, 0] - self.catch_up * behind)
+    def power_kw(self, bids: Bids, known: Known, position_kw: float) -> float:
+        return position_kw - self.catch_up * behind_kwh(
+            known._records, known._markets, bids, known.settings.rules()
+        )
 
 
 class Rule(Trader):
@@ -95,10 +95,10 @@ class Rule(Trader):
     kind = "rule"
 
     def begin(self, known: Known) -> None:
-        self.bids = Bids.buying(known.world.on_arrival[known.weekend] * known.world.full_kw / 1000)
+        self.bids = Bids.buying(known._system.on_arrival[known.weekend] * known.full_kw / 1000)
 
-    def power_kw(self, bids: Bids, known: Known) -> float:
-        return -2 * known.world.full_kw
+    def power_kw(self, bids: Bids, known: Known, position_kw: float) -> float:
+        return -2 * known.full_kw
 
 
 class PriceTaker(Trader):
@@ -107,12 +107,12 @@ class PriceTaker(Trader):
     options_class = TakerOptions
 
     def begin(self, known: Known) -> None:
-        began, world, options = time.perf_counter(), known.world, self.options
-        cases = draw_cases(world, known.forecast_mw, known.weekend, options.scenarios, options.seed)
-        self.bids, plan = Bidder(world, cases, world.mean_events(), _solving(options)).bid(
-            world.expected.prices
+        began, system, options = time.perf_counter(), known._system, self.options
+        cases = draw_cases(system, known.load_forecast_mw, known.weekend, options.scenarios, options.seed)
+        self.bids, plan = Bidder(system, cases, system.mean_events(), _solving(options)).bid(
+            system.expected.prices
         )
-        settled = float(np.mean([play(world, case, self.bids).profit for case in cases]))
+        settled = float(np.mean([play(system, case, self.bids).profit for case in cases]))
         self.plan = replace(plan, mean=plan.objective, settled=settled, seconds=time.perf_counter() - began)
 
 
@@ -122,10 +122,10 @@ class Equilibrium(Trader):
     options_class = EquilibriumOptions
 
     def begin(self, known: Known) -> None:
-        began, world, options = time.perf_counter(), known.world, self.options
-        cases = draw_cases(world, known.forecast_mw, known.weekend, options.scenarios, options.seed)
+        began, system, options = time.perf_counter(), known._system, self.options
+        cases = draw_cases(system, known.load_forecast_mw, known.weekend, options.scenarios, options.seed)
         game = Game(options.rounds, options.damping, options.rungs, options.rivals_learn)
-        loop, rounds = find_equilibrium(world, cases, world.mean_events(), game, _solving(options))
+        loop, rounds = find_equilibrium(system, cases, system.mean_events(), game, _solving(options))
         # Against rivals who stay as they are, every round is a fair trial of its bids.
         chosen = rounds[-1] if options.rivals_learn else max(rounds, key=lambda tried: tried.profit)
         self.bids, seconds = chosen.bids, time.perf_counter() - began
@@ -150,13 +150,15 @@ class Oracle(Trader):
     def begin(self, known: Known) -> None:
         began, options = time.perf_counter(), self.options
         game = Game(options.rounds, 0.7, options.rungs, rivals_learn=False)
-        _, rounds = find_equilibrium(known.world, [self.future], self.future.events, game, _solving(options))
+        _, rounds = find_equilibrium(
+            known._system, [self.future], self.future.events, game, _solving(options)
+        )
         finalists = [max(rounds, key=lambda tried: tried.profit).bids]
         if options.also_equilibrium:
             solving = EquilibriumOptions(solver=options.solver, time_limit=options.time_limit)
             finalists.append(Equilibrium(solving, known).bids)
         if options.sweeps:
-            finalists += [polished(known.world, self.future, bids, options.sweeps) for bids in finalists]
+            finalists += [improved(known._system, self.future, bids, options.sweeps) for bids in finalists]
         # The search clears with the fast commitment. The environment's own picks the winner.
         profits = [self._replayed(bids, known) for bids in finalists]
         self.bids, best = finalists[int(np.argmax(profits))], max(profits)
@@ -164,7 +166,7 @@ class Oracle(Trader):
 
     def _replayed(self, bids: Bids, known: Known) -> float:
         """With the actions rounded as the environment will get them: a tie may turn on the last digit."""
-        episode = Episode(known.world, self.future)
+        episode = Episode(known._system, self.future)
         for _ in range(2 * HOURS):
             episode.step(
                 self._action(bids, episode.known()).clip(-1, 1).astype(np.float32).astype(np.float64)

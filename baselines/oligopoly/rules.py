@@ -7,11 +7,11 @@ import numpy as np
 from evgym.baselines.fitting import Fitted
 from evgym.baselines.oligopoly.bidding import reserve_cost
 from evgym.baselines.oligopoly.policies import Trader
-from evgym.baselines.v2g.replay import replay
 from evgym.envs.oligopoly.auctions import Bids
-from evgym.envs.oligopoly.episode import Known
-from evgym.envs.oligopoly.world import SAMPLE
-from evgym.envs.v2g import settlement as s
+from evgym.envs.oligopoly.power_system import SAMPLE
+from evgym.envs.oligopoly.state import Known
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.dynamics import replay
 from evgym.fleet.vehicles import HOURS
 
 
@@ -34,18 +34,18 @@ class Heuristic(Fitted, Trader):
         return {"commitment": "fast", "control": "fleet"}
 
     def begin(self, known: Known) -> None:
-        world, options, forecast = known.world, self.options, known.world.forecast()
+        system, options, forecast = known._system, self.options, known._system.forecast()
         # Charging on arrival backs reserve in the hours when few are plugged in, but a large fleet must spread it.
-        early, plugged = world.on_arrival[known.weekend], world.plugged[known.weekend]
+        early, plugged = system.on_arrival[known.weekend], system.plugged[known.weekend]
         load = early + options.evenness * (early.sum() * plugged / max(plugged.sum(), 1e-9) - early)
-        sample, rules = world.source.expected.scenarios(1, SAMPLE, known.weekend), world.settings.rules()
-        deliveries = np.outer(-load * SAMPLE * world.max_kw, [1, 0, 0])
+        sample, rules = system.source.expected.scenarios(1, SAMPLE, known.weekend), system.settings.rules()
+        deliveries = np.outer(-load * SAMPLE * system.max_kw, [1, 0, 0])
         records, _ = replay(np.zeros((HOURS, s.OFFER_SIZE)), deliveries, sample, forecast, rules)
-        energy_mw, most_mw = records[:, [s.BASE, s.MOST]].T * world.settings.vehicles / SAMPLE / 1000
+        energy_mw, most_mw = records[:, [s.BASE, s.MOST]].T * system.settings.vehicles / SAMPLE / 1000
 
         # The better reserve is served first. What is left of the demand for it goes to a rival, who sets the price.
-        prices, cost = forecast[:, s.SPIN_PRICE : s.PRICES], reserve_cost(world, forecast)
-        wanted_mw = options.market_share * world.market.required_mw(known.forecast_mw)
+        prices, cost = forecast[:, s.SPIN_PRICE : s.PRICES], reserve_cost(system, forecast)
+        wanted_mw = options.market_share * system.market.required_mw(known.load_forecast_mw)
         second = (prices - cost).argmax(axis=1)[:, None] != np.arange(2)
         headroom_mw = options.headroom_share * (most_mw - energy_mw)[:, None]
         mw = (headroom_mw - second * wanted_mw[:, ::-1]).clip(0, wanted_mw)

@@ -10,11 +10,9 @@ import cvxpy as cp
 import numpy as np
 
 from evgym.arrays import Bools, Floats
-from evgym.baselines.expressions import value
+from evgym.baselines.expressions import Rows, value
 from evgym.baselines.regulation.charging import Charging
 from evgym.baselines.regulation.scenarios import Scenarios
-
-Rows = dict[str, cp.Constraint]
 
 
 class Model:

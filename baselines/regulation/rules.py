@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from evgym.arrays import Bools, Floats, Ints, hot_kernel
-from evgym.baselines.base import Baseline, Options
-from evgym.baselines.fitting import Fitted, play_out
+from evgym.baselines.base import Baseline
+from evgym.baselines.fitting import Fitted, TimerOptions, play_out, timer_is_on
 from evgym.baselines.regulation import replay
 from evgym.envs.regulation import dynamics
 from evgym.envs.regulation import state as s
@@ -19,11 +18,6 @@ from evgym.envs.simulation import Simulation
 from evgym.fleet import charging
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.history import ENERGY_RT
-
-
-class TimerOptions(Options):
-    hour: Annotated[int, Field(ge=0, le=23)] | None = None
-    """On the local clock. By default, the one that earns most on training days."""
 
 
 def _for_the_fleet(action: Floats, known: Known) -> Floats:
@@ -73,8 +67,8 @@ class Timer(Scheduled):
     @classmethod
     def schedules(cls, options: Any, days: Sequence[Known]) -> Floats:
         clocks, bids = np.array([day.clock for day in days]), np.zeros((len(days), HOURS, s.BID_SIZE))
-        bids[:, :, s.POP] = (clocks - clocks[:, :1]) % 24 >= (options.hour - clocks[:, :1]) % 24
-        return np.maximum.accumulate(bids, axis=1)
+        bids[:, :, s.POP] = timer_is_on(clocks, options.hour)
+        return bids
 
 
 class Heuristic(Scheduled):

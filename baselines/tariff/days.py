@@ -10,12 +10,12 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.oligopoly.bidding import Bidder, Solving, with_tariffs
 from evgym.baselines.oligopoly.equilibrium import Game, draw_cases, find_equilibrium, play
-from evgym.envs.oligopoly.day import Day
+from evgym.envs.oligopoly.dynamics import Day
+from evgym.envs.oligopoly.power_system import PowerSystem, make_system
 from evgym.envs.oligopoly.price_loop import REAL_TIME, SPIN
 from evgym.envs.oligopoly.settings import OligopolySettings
-from evgym.envs.oligopoly.world import World, make_world
 from evgym.envs.tariff.settings import MAX_PREMIUM, TariffSettings
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.errors import InputError
 from evgym.fleet.source import FleetSource
 
@@ -34,10 +34,10 @@ class Days:
             if hasattr(settings, name)
         }
         self._round_trip = settings.fleet.efficiency**2
-        self.world = world = make_world(OligopolySettings.parse(shared | {"vehicles": vehicles}))
-        count, events = settings.table.scenarios, world.mean_events()
-        drawn = draw_cases(world, world.load_mw, 0, count, seed=0)
-        planned = world.source.expected.scenarios(1, _SAMPLE, 0)
+        self.system = system = make_system(OligopolySettings.parse(shared | {"vehicles": vehicles}))
+        count, events = settings.table.scenarios, system.mean_events()
+        drawn = draw_cases(system, system.load_mw, 0, count, seed=0)
+        planned = system.source.expected.scenarios(1, _SAMPLE, 0)
         self._planned = [
             case._replace(events=events, load_mw=case.forecast_mw, vehicles=planned) for case in drawn
         ]
@@ -56,22 +56,22 @@ class Days:
         )
         self._prices, self._last = loop.prices, rounds[-1]
 
-    def _at(self, charge: float, premium: float, reserve: float) -> World:
-        return with_tariffs(self.world, charge, charge / self._round_trip + premium, reserve)
+    def _at(self, charge: float, premium: float, reserve: float) -> PowerSystem:
+        return with_tariffs(self.system, charge, charge / self._round_trip + premium, reserve)
 
     def solve(self, premium: float, reserve: float, charge: float = _CHARGE_TARIFF) -> Floats:
         """A day's row of the table."""
-        world, last = self._at(charge, premium, reserve), self._last
-        bidder = Bidder(world, self._planned[:1], world.mean_events(), _SOLVING)
+        system, last = self._at(charge, premium, reserve), self._last
+        bidder = Bidder(system, self._planned[:1], system.mean_events(), _SOLVING)
         bids, _ = bidder.bid(self._prices.mean(axis=0), last.bids.mw[:, 0], last.demands)
         cases = zip(self._planned, self._prices, strict=True)
         return np.mean(
-            [_row(play(world, case._replace(vehicles=self._late), bids, own)) for case, own in cases], axis=0
+            [_row(play(system, case._replace(vehicles=self._late), bids, own)) for case, own in cases], axis=0
         )
 
     def reserve_tariffs(self, count: int) -> list[float]:
         """Even steps towards the usual spinning price, and one at which no reserve is worth selling."""
-        usual = max(float(np.median(self.world.expected.prices[:, SPIN:REAL_TIME].max(axis=1))), 1.0)
+        usual = max(float(np.median(self.system.expected.prices[:, SPIN:REAL_TIME].max(axis=1))), 1.0)
         return [*np.linspace(0, 1.1 * usual, count - 1).tolist(), 2 * usual]
 
 

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from evgym.arrays import Bools, Floats
-from evgym.baselines.expressions import bounded, ones_at, value
+from evgym.baselines.expressions import Rows, bounded, ones_at, value
 from evgym.fleet.bidirectional import Envelope
 
 _ROUNDING = 1e-9
@@ -33,31 +33,40 @@ class Batteries:
         self._floor, self._ceiling = floor, np.maximum(ceiling, floor)
 
         follows = np.flatnonzero(np.diff(cohort) == 0) + 1
-        previous = ones_at(follows, follows - 1, (count, count))
+        self._previous = ones_at(follows, follows - 1, (count, count))
         self._total = total = ones_at(self._slot, np.arange(count), (len(fleets) * hours, count))
         self._charge, self._discharge = bounded(count, 0, self._cap), bounded(count, 0, self._out)
-        gained = bounded(count, self._floor, self._ceiling)
-        self._previous, self._gained = previous, gained
+        self._gained = bounded(count, self._floor, self._ceiling)
         self.charged, self.discharged = total @ self._charge, total @ self._discharge
 
-        # lo = max(−out, floor − gained, ρ·(floor − gained)), with only the rows that can bind.
-        lo, furthest = bounded(count, -self._out, np.inf), floor - previous @ floor
-        giving = (round_trip * furthest > _ROUNDING - self._out) & (self._out > 0)
-        taking = furthest > _ROUNDING
-        self.lo = total @ lo
-        self.constraints = [
-            gained == previous @ gained + self._charge - self._discharge / round_trip,
-            lo[giving] >= round_trip * (floor[giving] - previous[giving] @ gained),
-            lo[taking] >= floor[taking] - previous[taking] @ gained,
-        ]
+        self._lo = bounded(count, -self._out, np.inf)
+        self.lo = total @ self._lo
+        self.limits = self.state_of_charge() | self.least_draw()
+        """The variables' bounds add floor ≤ gained ≤ ceiling (19), (20), charge ≤ cap (22) and discharge ≤ out (23)."""
         self._one_way = np.zeros(count, dtype=bool)
 
-    def can_take(self, draw: cp.Expression, slots: Bools) -> list[cp.Constraint]:
+    def state_of_charge(self) -> Rows:
+        """gained = gained before + charge − discharge/ρ    (21)"""
+        before = self._previous @ self._gained
+        return {"state_of_charge": self._gained == before + self._charge - self._discharge / self._round_trip}
+
+    def least_draw(self) -> Rows:
+        """lo ≥ max(−out, floor − gained before, ρ·(floor − gained before)), with only the rows that can bind."""
+        floor, previous, round_trip = self._floor, self._previous, self._round_trip
+        furthest = floor - previous @ floor
+        giving = (round_trip * furthest > _ROUNDING - self._out) & (self._out > 0)
+        taking = furthest > _ROUNDING
+        return {
+            "giving": self._lo[giving] >= round_trip * (floor[giving] - previous[giving] @ self._gained),
+            "taking": self._lo[taking] >= floor[taking] - previous[taking] @ self._gained,
+        }
+
+    def can_take(self, draw: cp.Expression, slots: Bools) -> Rows:
         """draw ≤ Σ hi in the chosen [fleet, hour] slots, with hi = min(cap, ceiling − gained)."""
         cells = slots[self._slot]
         hi = bounded(int(cells.sum()), 0, self._cap[cells])
         room = self._ceiling[cells] - self._previous[cells] @ self._gained
-        return [hi <= room, draw[slots] <= self._total[slots][:, cells] @ hi]
+        return {"room": hi <= room, "can_take": draw[slots] <= self._total[slots][:, cells] @ hi}
 
     def one_way_rows(self, divisible: bool = False) -> list[cp.Constraint]:
         """Binaries (21) for the hours in which the solution charges and discharges at once; none if it does not.

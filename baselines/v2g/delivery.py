@@ -5,8 +5,8 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.expressions import value
 from evgym.baselines.v2g.model import Model
-from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Known, Present
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.state import Known, Present
 from evgym.fleet import vehicles as v
 from evgym.fleet.vehicles import HOURS, Vehicles
 

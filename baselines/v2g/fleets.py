@@ -4,7 +4,7 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.cohorts import membership
-from evgym.envs.v2g.knowledge import Known
+from evgym.envs.v2g.state import Known
 from evgym.fleet import vehicles as v
 from evgym.fleet.bidirectional import Envelope, Rules, envelope
 from evgym.fleet.vehicles import Vehicles

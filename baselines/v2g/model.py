@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from evgym.arrays import Bools, Floats
-from evgym.baselines.expressions import value
+from evgym.baselines.expressions import Rows, value
 from evgym.baselines.plan import Plan
 from evgym.baselines.solver import solve
 from evgym.baselines.v2g.batteries import Batteries
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.fleet.bidirectional import Envelope, Rules
 from evgym.markets.imbalance import imbalance_prices
 
@@ -74,7 +74,7 @@ class Model:
         self.scenarios, self.offering, self.terms = scenarios, offering, terms
         count, hours, _ = scenarios.markets.shape
         market = scenarios.markets.reshape(count * hours, -1)
-        self.batteries = batteries = Batteries(scenarios.fleets, rules.efficiency**2)
+        self.batteries = Batteries(scenarios.fleets, rules.efficiency**2)
 
         self.offers = cp.Variable((hours, 3), bounds=[offering.least, offering.most])
         """[hour, 3]: energy, spinning reserve and non-spinning reserve."""
@@ -84,23 +84,32 @@ class Model:
         """Flat over [scenario, hour], like all of the second stage."""
         self.reserves = in_each @ self.offers[:, 1:]
 
-        # (17)-(18), and the calls that are answered.
         bounds = [0, 0 if offering.balanced else np.inf]
         self.surplus, self.deficit = (cp.Variable(len(market), bounds=bounds) for _ in range(2))
         self.base = self.position + self.surplus - self.deficit
+        """Net power before calls. Its distance from the position is the imbalance (17)-(18)."""
         self.backed = cp.Variable((len(market), 2), nonneg=True)
         answered = market[:, s.SPIN_CALLED : s.OUTAGE] * (1 - market[:, s.OUTAGE :])
         self.called = cp.sum(cp.multiply(answered, self.backed), axis=1)
-        self.headroom = -batteries.lo - self.base
-        self.constraints = [
-            *batteries.constraints,
-            batteries.discharged - batteries.charged == self.base + self.called,
-            # (25). With one scenario that is free to choose, an offer beyond its backing could only lose.
-            cp.sum(self.backed, axis=1) <= self.headroom,
-            self.backed == self.reserves if offering.balanced else self.backed <= self.reserves,
-        ]
-        if (slots := answered.sum(axis=1) > 0).any():
-            self.constraints += batteries.can_take(-self.base, slots)
+        self.headroom = -self.batteries.lo - self.base
+        families = self.batteries.limits | self.energy_balance() | self.backing()
+        self.constraints = list((families | self.deliverability(answered.sum(axis=1) > 0)).values())
+
+    def energy_balance(self) -> Rows:
+        """The batteries give the base and the calls that are answered: discharged − charged = base + called."""
+        return {"balance": self.batteries.discharged - self.batteries.charged == self.base + self.called}
+
+    def backing(self) -> Rows:
+        """Both reserves together need headroom: Σ backed ≤ −Σ lo − base (25), and backed ≤ offer.
+
+        With one scenario that is free to choose, an offer beyond its backing could only lose.
+        """
+        offered = self.backed == self.reserves if self.offering.balanced else self.backed <= self.reserves
+        return {"headroom": cp.sum(self.backed, axis=1) <= self.headroom, "backing": offered}
+
+    def deliverability(self, called: Bools) -> Rows:
+        """In hours with a call, the fleet could have taken its base without one: −base ≤ Σ hi."""
+        return self.batteries.can_take(-self.base, called) if called.any() else {}
 
     @property
     def probability(self) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from evgym.baselines.v2g.model import Model, Offering
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 
 # A draw under this share of the plugged power is not worth giving up the hour's sale for.
 _IDLE = 0.05

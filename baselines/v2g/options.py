@@ -1,19 +1,12 @@
 """The options of V2G's baselines."""
 
-from typing import Annotated
+from pydantic import PositiveFloat, PositiveInt
 
-from pydantic import Field, PositiveFloat, PositiveInt
-
-from evgym.baselines.base import Options, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
+from evgym.baselines.base import RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
 from evgym.settings import Share
 
 # Of the expected fleet, which is one scenario and so can afford more.
 EXPECTED_COHORTS = 20
-
-
-class TimerOptions(Options):
-    hour: Annotated[int, Field(ge=0, le=23)] | None = None
-    """The hour on the local clock from which it charges. Without one, the best on the training days."""
 
 
 class ForecastOptions(ScenarioOptions):

@@ -12,17 +12,17 @@ from evgym.baselines import risk
 from evgym.baselines.base import Baseline
 from evgym.baselines.expressions import value
 from evgym.baselines.plan import Plan, Status
-from evgym.baselines.v2g import fleets, replay, robust, scenarios
+from evgym.baselines.v2g import fleets, robust, scenarios
 from evgym.baselines.v2g import options as o
 from evgym.baselines.v2g.delivery import Delivery
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
 from evgym.baselines.v2g.offering import sides_and_limits
 from evgym.baselines.v2g.refinement import Search
-from evgym.baselines.v2g.rehearsal import Days
+from evgym.baselines.v2g.replay import Days, settled
 from evgym.baselines.v2g.steering import SteeredDelivery
-from evgym.envs.v2g import actions
-from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Known, Present
+from evgym.envs.v2g import actions, dynamics
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.state import Known, Present
 from evgym.fleet.bidirectional import on_arrival
 from evgym.fleet.future import Future
 from evgym.fleet.vehicles import HOURS, Vehicles
@@ -46,9 +46,10 @@ class Trader(Baseline):
 
     def act(self, known: Known) -> Floats:
         hour = known.step % HOURS
-        if known.present is None:
+        if known.action_for:
             action = known.action_for(self.offers[hour])
         else:
+            assert known.present is not None
             power, kept = self.deliver(known)
             action = actions.encode_delivery(power, known.present.sold[hour, 0], known.full_kw, kept)
         return np.append(action, self.wishes(known)) if known.by_vehicle else action
@@ -94,7 +95,7 @@ class Deterministic(Trader):
             plan,
             mean=float(model.probability @ profits),
             cvar=cvar(profits, getattr(self.options, "alpha", 0.95), model.probability),
-            settled=replay.settled(model, self.samples, known.vehicles, known.rules),
+            settled=settled(model, self.samples, known.vehicles, known.rules),
             seconds=time.perf_counter() - began,
         )
 
@@ -178,9 +179,9 @@ class Cvar(Stochastic):
     options_class = o.CvarOptions
 
     def objective(self, known: Known, model: Model) -> tuple[cp.Expression, list[cp.Constraint]]:
-        settled = cp.Variable(len(model.scenarios.fleets))
-        tail = risk.cvar(model.profits(settled), model.probability, self.options.alpha)
-        return model.mean_profit() + self.options.beta * tail, [settled == model.day_ahead_profits()]
+        day_ahead = cp.Variable(len(model.scenarios.fleets))
+        tail = risk.cvar(model.profits(day_ahead), model.probability, self.options.alpha)
+        return model.mean_profit() + self.options.beta * tail, [day_ahead == model.day_ahead_profits()]
 
 
 class Robust(Deterministic):
@@ -225,14 +226,14 @@ class Oracle(Trader):
         self.offers, self._deliveries = model.offer_records(), model.deliveries()[0]
         self.offers[:, s.SPIN :] = self._deliveries[:, 1:]
         draws = model.batteries.cohort_draws().T if exact and known.by_vehicle else None
-        records, self._wishes = replay.replay(
+        records, self._wishes = dynamics.replay(
             self.offers, self._deliveries, vehicles, market, known.rules, draws
         )
-        settled = float(replay.profits(records, market, cases.real_time[0].copy(), known.terms)[0])
+        earned = float(dynamics.profits(records, market, cases.real_time[0].copy(), known.terms).sum())
         if not exact:
-            plan = replace(plan, status="feasible", objective=settled)
+            plan = replace(plan, status="feasible", objective=earned)
         elif draws is None:
-            plan = replace(plan, settled=settled)
+            plan = replace(plan, settled=earned)
         self.plan = replace(
             plan, mean=plan.objective, cvar=plan.objective, seconds=time.perf_counter() - began
         )

@@ -1,14 +1,14 @@
 """Offers improved in the simulator, where nothing is decided with hindsight.
 
 The two-stage program lets each fleet's charging answer its whole day of calls, so calls look nearly free to it.
-A local search starts from its offers, keeps what earns more on the rehearsed days, and proves nothing.
+A local search starts from its offers, keeps what earns more on the sampled days, and proves nothing.
 """
 
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.baselines.v2g.rehearsal import Days, Outcome
-from evgym.envs.v2g import settlement as s
+from evgym.baselines.v2g.replay import Days, Outcome
+from evgym.envs.v2g import state as s
 from evgym.fleet.vehicles import HOURS
 
 # An hour's step in energy, as a share of the largest purchase.

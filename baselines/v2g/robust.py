@@ -6,8 +6,8 @@ import numpy as np
 from evgym.baselines.risk import protection
 from evgym.baselines.v2g.fleets import LARGEST_SAMPLE
 from evgym.baselines.v2g.model import Model
-from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Known
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.state import Known
 from evgym.fleet.bidirectional import envelope
 
 

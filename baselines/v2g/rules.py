@@ -1,18 +1,18 @@
-"""V2G's fitted rules. They read the observation, whose entries docs/v2g.md lists."""
+"""V2G's fitted rules. They read the observation."""
 
 from typing import Any
 
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.baselines.fitting import FeedbackRule, Observed
-from evgym.baselines.v2g.options import TimerOptions
-from evgym.envs.v2g.actions import SIZE
+from evgym.baselines.fitting import FeedbackRule, Observed, TimerOptions, timer_is_on
+from evgym.envs.entries import names_of
+from evgym.envs.v2g.actions import END, NONE, SIZE
+from evgym.envs.v2g.observation import ENTRIES
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.calls import mean_share
 
-# The sizes of the offers that take an end of the model fleet's range, and none of its headroom.
-_END, _NONE = 0.6, 0.8
+_NAMES = names_of(ENTRIES)
 # A purchase under this share of what the fleet could take is not worth giving up the hour's sale for.
 _IDLE = 0.1
 
@@ -30,12 +30,11 @@ class Timer(FeedbackRule):
     @classmethod
     def actions(cls, options: Any, seen: Observed) -> Floats:
         assert seen.clock is not None
-        first, so_far = seen.clock[:, :1], seen.clock[:, : seen.step % HOURS + 1]
-        # Counted from the episode's start, so that an hour which the clock skips or repeats still serves.
-        on = ((so_far - first) % HOURS >= (options.hour - first) % HOURS).any(axis=1)
+        on = timer_is_on(seen.clock, options.hour)[:, seen.step % HOURS]
         if seen.step < HOURS:
-            return _action(seen, np.where(on, -_END, 0.0), -1.0, -1.0, 0.0)
-        return _action(seen, np.where(on, -1.0, seen.observations[:, 7].clip(max=0)), 0.0, 0.0, 0.0)
+            return _action(seen, np.where(on, -END, 0.0), -1.0, -1.0, 0.0)
+        rest = seen.observations[:, _NAMES.index("delivery_range/rest")]
+        return _action(seen, np.where(on, -1.0, rest.clip(max=0)), 0.0, 0.0, 0.0)
 
 
 class Heuristic(FeedbackRule):
@@ -52,37 +51,42 @@ class Heuristic(FeedbackRule):
 
     @classmethod
     def actions(cls, options: Any, seen: Observed) -> Floats:
-        entry, terms = seen.observations.T.astype(np.float64), seen.settings
+        entry, terms = dict(zip(_NAMES, seen.observations.T.astype(np.float64), strict=False)), seen.settings
         # Energy is in hours of the fleet's full power, and money is per MWh.
-        need, cheaper_hours, level = _unsquashed(entry[2]), _unsquashed(entry[22]), 10 * np.exp(entry[19])
-        margin = level * _unsquashed(entry[29])
+        need, cheaper_hours = _unsquashed(entry["fleet/needed"]), _unsquashed(entry["later_hours/cheaper"])
+        scale = 10 * np.exp(entry["price_scale/size"])
+        margin = scale * _unsquashed(entry["reserve_margin/now"])
         # The share of the need to take now: all of it in the cheapest hour that is left.
         urgency = np.exp(-((cheaper_hours / options.patience_hours) ** 2))
 
         if seen.step < HOURS:
-            least, rest = entry[3:5] ** 3
+            least, rest = entry["offer_range/least"] ** 3, entry["offer_range/rest"] ** 3
             buy = ((urgency * need + rest) / np.maximum(rest - least, 1e-9)).clip(0, 1)
             # A call discharges, and so earns what a sale would: on most days, a loss.
-            sale_margin, lead = _unsoftened(entry[26], 20.0), _unsoftened(entry[31], 1.0)
+            sale_margin = _unsoftened(entry["break_even/price"], 20.0)
+            lead, even = _unsoftened(entry["spin_lead/now"], 1.0), entry["break_even/limit_price"]
             spin = margin + lead.clip(max=0) + sale_margin * mean_share(terms.spin_calls_per_day)
             non_spin = margin - lead.clip(0) + sale_margin * mean_share(terms.non_spin_calls_per_day)
             best = np.maximum(spin, non_spin)
             sell = (buy < _IDLE) & ((best <= 0) | (sale_margin > best)) & (options.sale_share > 0)
             return _action(
                 seen,
-                _END * np.where(sell, np.sqrt(options.sale_share), -np.sqrt(buy)),
-                np.where(sell, entry[27] + options.markup * (1 - entry[27]), -1.0),
-                np.where(best > 0, _NONE * np.cbrt(options.reserve_share - 1), -1.0),
+                END * np.where(sell, np.sqrt(options.sale_share), -np.sqrt(buy)),
+                np.where(sell, even + options.markup * (1 - even), -1.0),
+                np.where(best > 0, NONE * np.cbrt(options.reserve_share - 1), -1.0),
                 np.where(spin >= non_spin, -1.0, 1.0),
             )
 
         # A delivery is a move from the position.
-        position, (rest, spare, surplus) = entry[9], 2 * entry[[7, 11, 13]] ** 3
+        position, extra = entry["sold/position"], _unsoftened(entry["cost_over_recharge"], scale / 2)
+        rest, spare, surplus = (
+            2 * entry[k] ** 3 for k in ("delivery_range/rest", "sold/spare", "sold/surplus")
+        )
         move = urgency * surplus.clip(max=0)
         afresh = np.minimum(-urgency * need - position, rest)
         move = np.where(position > 0, move, np.minimum(move + options.replanning * (afresh - move), rest))
         # More charging backs reserve that would be fined, but may cost more now than later.
-        backing = (entry[10] > 0) & ((1 + terms.penalty_ratio) * margin > _unsoftened(entry[24], level / 2))
+        backing = (entry["sold/reserve"] > 0) & ((1 + terms.penalty_ratio) * margin > extra)
         return _action(seen, np.cbrt(np.where(backing, np.minimum(move, spare), move) / 2), 0.0, 0.0, 0.0)
 
 

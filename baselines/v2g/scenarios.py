@@ -5,9 +5,10 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.v2g.fleets import LARGEST_SAMPLE, from_now
 from evgym.baselines.v2g.model import Scenarios
-from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Known
-from evgym.envs.v2g.outlook import SPREAD_BASE
+from evgym.envs.v2g import dynamics
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.observation import SPREAD_BASE
+from evgym.envs.v2g.state import Known
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.markets.calls import mean_events
 from evgym.uncertainty.forecast import weights
@@ -40,7 +41,7 @@ def sampled(known: Known, count: int, cohorts: int, seed: int) -> tuple[Scenario
     markets[:, :, : s.PRICES] = known.past[days[place]]
     keys = np.random.default_rng([seed, 1]).integers(2**64, size=count, dtype=np.uint64)
     for key, market in zip(keys, markets, strict=True):
-        s.draw_events(key, *known.event_rates, market)
+        dynamics.draw_events(key, *known.event_rates, market)
     samples = known.population.scenarios(count, min(known.vehicles, LARGEST_SAMPLE), known.weekend, seed)
     return _scenarios(known, samples, cohorts, markets, probability), samples
 

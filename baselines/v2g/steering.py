@@ -3,15 +3,15 @@
 import numpy as np
 
 from evgym.arrays import Floats, hot_kernel
-from evgym.envs.v2g import outlook
-from evgym.envs.v2g import settlement as s
-from evgym.envs.v2g.knowledge import Known, Present
+from evgym.envs.v2g import observation
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.state import Known, Present
 from evgym.fleet import bidirectional as b
 from evgym.fleet.vehicles import HOURS
 from evgym.markets.calls import mean_events
 
 # An hour's orders. Per vehicle: the net power to aim for, all that is aimed for from the hour on, and what
-# `outlook.coming` expects. Then the share of a shortfall to buy now, and 1 for each thing that pays.
+# `observation.coming` expects. Then the share of a shortfall to buy now, and 1 for each thing that pays.
 TARGET, TO_COME, ARRIVING, NEED_TO_ARRIVE, URGENCY, BACK, KEEP_SPIN, KEEP_NON_SPIN = range(8)
 _PATIENCE_HOURS = 1.5
 
@@ -59,7 +59,7 @@ def steer(
     record: Floats,
 ) -> None:
     """Fill in the record's delivery: the target, and more charging where the fleet or its reserve falls short."""
-    lo, rest, _, needed = outlook.seen(fleet, trips, gained, hour, float(hour), rules, scratch)
+    lo, rest, _, needed = observation.seen(fleet, trips, gained, hour, float(hour), rules, scratch)
     behind = max(needed + vehicles * (orders[NEED_TO_ARRIVE] - orders[TO_COME]), 0.0)
     target = vehicles * orders[TARGET]
     # No vehicle feeds one that must charge.

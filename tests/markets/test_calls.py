@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import dynamics
+from evgym.envs.v2g import state as s
 from evgym.markets.calls import mean_share
 
 
@@ -11,7 +12,7 @@ def days(count, *rates):
     for key, day in zip(
         np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64), markets, strict=True
     ):
-        s.draw_events(key, *rates, day)
+        dynamics.draw_events(key, *rates, day)
     return markets
 
 

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 
 from evgym.envs.v2g import actions
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.fleet import vehicles as v
 
 NO_LIMIT = None
@@ -39,18 +39,18 @@ def staged(cars, day, **settings):
 def restage(env, cars, day):
     env.reset(seed=0)
     env.unwrapped.simulation.vehicles.fleet[0] = np.transpose(cars)
-    env.unwrapped.simulation.markets[0] = day
+    env.unwrapped.simulation.state["markets"][0] = day
 
 
 def trade(env, offers=(), powers=()):
     """Play offers {hour: (kW, limit, spin, non-spin)} and powers {hour: kW}; return the summed info."""
     simulation, offers, powers = env.unwrapped.simulation, dict(offers), dict(powers)
-    full_kw, chosen = simulation.max_kw * simulation.settings.vehicles, []
+    full_kw, chosen = simulation.full_kw, []
     for hour in range(24):
         energy, limit, *reserves = offers.get(hour, (0, NO_LIMIT, 0, 0))
         limit = (-np.inf if energy > 0 else np.inf) if limit is NO_LIMIT else limit
         env.step(simulation.known(0).action_for(np.array([energy, limit, *reserves], dtype=float)))
-    for hour, position in enumerate(simulation.records[0, :, s.POSITION]):
+    for hour, position in enumerate(simulation.state["records"][0, :, s.POSITION]):
         chosen.append(actions.encode_delivery(powers.get(hour, 0.0), position, full_kw))
     return total([env.step(action)[4] for action in chosen])
 

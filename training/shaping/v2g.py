@@ -1,42 +1,46 @@
 """V2G's profit, with each decision paid at once and the day's luck taken out.
 
-A twin of the real fleet delivers the offers as they were sold. An offer earns what the twin makes of it at the
-day's true prices, and a delivery its lead over the twin's. Both add the change in what the charging that is
+A shadow of the real fleet delivers the offers as they were sold. An offer earns what the shadow makes of it at the
+day's true prices, and a delivery its lead over the shadow's. Both add the change in what the charging that is
 still due will earn, so a learner need hardly look ahead.
 """
 
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
 from evgym.arrays import Floats, Ints, simd_kernel
-from evgym.envs.v2g import margins, outlook, stepping
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import dynamics, margins, observation
+from evgym.envs.v2g import state as s
 from evgym.envs.v2g.simulation import V2G
 from evgym.fleet import bidirectional as b
 from evgym.fleet import vehicles as v
 from evgym.fleet.vehicles import HOURS
+from evgym.training.shaping import Shaper
 
-# Each twin's `gained`, and the worth of the charging due that has been paid out so far.
-_twins: WeakKeyDictionary[V2G, tuple[Floats, Floats]] = WeakKeyDictionary()
 # It brings a step's reward to about 1.
 _SCALE = 200.0
 # What an imbalance usually costs beyond the day-ahead price, as a share of the spreads' scale.
 _PREMIUM = 0.08
 
 
-def reward(simulation: V2G) -> Floats:
-    """It must be called after every step. Money is per vehicle and relative to the day's price level."""
-    if simulation not in _twins:
-        _twins[simulation] = np.zeros_like(simulation.gained_kwh), np.zeros(simulation.size)
-    profit = np.empty(simulation.size)
-    _shaped(
-        *(simulation.clock, *simulation.vehicles, simulation.gained_kwh, simulation.records),
-        *(simulation.markets, simulation.guesses, simulation.plugged, simulation.weekend),
-        *(*simulation.terms, *simulation.rules),
-        *(*_twins[simulation], profit),
-    )
-    return _SCALE * simulation.reward_scale * profit
+class V2GShaper(Shaper):
+    """Money is per vehicle, and relative to the day's price scale."""
+
+    unseen = "the real fleet and the day's true prices, while offering"
+    simulation: V2G
+
+    def __init__(self, simulation: V2G) -> None:
+        super().__init__(simulation)
+        self._shadow_kwh = np.zeros_like(simulation.gained_kwh)
+        self._paid = np.zeros(simulation.size)
+        """The worth of the charging due that has been paid out so far."""
+
+    def __call__(self, members: Ints) -> Floats:
+        simulation = self.simulation
+        fleets = *simulation.vehicles, simulation.gained_kwh, simulation.shadows["plugged"]
+        profit = _shaped(members, simulation.params, simulation.state, *fleets, self._shadow_kwh, self._paid)
+        return _SCALE * simulation.reward_scale * profit
 
 
 @simd_kernel
@@ -79,7 +83,7 @@ def _worth_to_deliver(
         earnings[t] = terms.charge_tariff_per_mwh - prices[t]
         bought_kwh, cheapest = bought_kwh - positions[t], min(cheapest, prices[t])
     due_kwh, money = _charging_due(fleet, gained, hour, _cheapest_first(prices), earnings)
-    return money - abs(due_kwh - bought_kwh) * _PREMIUM * outlook.spread_scale(cheapest) / 1000
+    return money - abs(due_kwh - bought_kwh) * _PREMIUM * observation.spread_scale(cheapest) / 1000
 
 
 @simd_kernel
@@ -95,73 +99,52 @@ def _cheapest_first(prices: Floats) -> Ints:
 
 
 @simd_kernel
-def _money(record: Floats, market: Floats, terms: s.Terms) -> float:
-    ledger, money = np.empty(len(s.LEDGER)), 0.0
-    s.settle(record, market, terms, ledger)
-    for part in ledger:
-        money += part
-    return money
-
-
-@simd_kernel
 def _shaped(
-    clock: Ints,
+    members: Ints,
+    params: Any,
+    states: Any,
     fleets: Floats,
     trips: Floats,
     gained: Floats,
-    records: Floats,
-    markets: Floats,
-    guesses: Floats,
     plugged: Floats,
-    weekend: Ints,
-    charge_tariff: float,
-    discharge_tariff: float,
-    reserve_tariff: float,
-    penalty_ratio: float,
-    degradation: float,
-    efficiency: float,
-    min_soc: float,
-    min_connection_hours: float,
-    twins: Floats,
-    worths: Floats,
-    profit: Floats,
-) -> None:
-    terms = s.Terms(charge_tariff, discharge_tariff, reserve_tariff, penalty_ratio, degradation)
-    rules = b.Rules(efficiency, min_soc, min_connection_hours)
-    market, record = np.empty(s.MARKET_SIZE), np.empty(s.RECORD_SIZE)
-    scratch = np.empty((b.SCRATCH_ROWS, fleets.shape[2]))
-    for m in range(len(clock)):
-        delivering, hour = divmod(clock[m] - 1, HOURS)
-        fleet, twin, day = fleets[m], twins[m], markets[m]
+    shadow_kwh: Floats,
+    paid: Floats,
+) -> Floats:
+    terms, rules = s.contract(params)
+    market, record, ledgers = np.empty(s.MARKET_SIZE), np.empty(s.RECORD_SIZE), np.empty(1, s.LEDGER_TYPE)
+    scratch, profit = np.empty((b.SCRATCH_ROWS, fleets.shape[2])), np.empty(len(members))
+    for k, m in enumerate(members):
+        state, fleet, shadow = states[m], fleets[m], shadow_kwh[m]
+        delivering, hour = divmod(state.clock - 1, HOURS)
+        day, guesses, records = state.markets, state.guesses, state.records
         if hour == 0:
-            twin[:] = 0.0
-            worths[m] = 0.0 if delivering else _worth_to_offer(fleet, twin, hour, day, guesses[m], terms)
+            shadow[:] = 0.0
+            paid[m] = 0.0 if delivering else _worth_to_offer(fleet, shadow, hour, day, guesses, terms)
 
         # An offer meets the mean call, and a real-time spike counts up to a bound.
         for column in range(s.MARKET_SIZE):
-            market[column] = (
-                day[hour, column] if delivering or column < s.PRICES else guesses[m, hour, column]
-            )
-        price, widest = market[s.DAY_AHEAD], outlook.spread_scale(market[s.DAY_AHEAD])
+            market[column] = day[hour, column] if delivering or column < s.PRICES else guesses[hour, column]
+        price, widest = market[s.DAY_AHEAD], observation.spread_scale(market[s.DAY_AHEAD])
         market[s.REAL_TIME] = min(max(market[s.REAL_TIME], price - widest), price + widest)
 
-        rest_kw = b.limits(fleet, trips[m], twin, hour, rules, scratch)[1]
-        stepping.as_sold(records[m, hour], 1.0, price, rest_kw, record)
-        s.deliver(fleet, trips[m], twin, hour, market, rules, record[:0], scratch, record)
+        rest_kw = b.limits(fleet, trips[m], shadow, hour, rules, scratch)[1]
+        dynamics.as_sold(records[hour], 1.0, price, rest_kw, record)
+        dynamics.deliver(fleet, trips[m], shadow, hour, market, rules, record[:0], scratch, record)
+        money = dynamics.settle(record, market, terms, ledgers[0])
         if delivering:
-            money = _money(records[m, hour], market, terms) - _money(record, market, terms)
-            prices, positions = day[:, s.DAY_AHEAD], records[m, :, s.POSITION]
+            money = dynamics.settle(records[hour], market, terms, ledgers[0]) - money
+            prices, positions = day[:, s.DAY_AHEAD], records[:, s.POSITION]
             worth = _worth_to_deliver(fleet, gained[m], hour + 1, prices, positions, terms)
-            worth -= _worth_to_deliver(fleet, twin, hour + 1, prices, positions, terms)
+            worth -= _worth_to_deliver(fleet, shadow, hour + 1, prices, positions, terms)
         else:
             # What a charged fleet's headroom would fetch is luck: no action changes it.
             headroom_kw = -b.limits(fleet, trips[m], fleet[v.NEED_KWH], hour, rules, scratch)[0]
-            money = _money(record, market, terms)
             money -= max(margins.reserve_margin(market, terms), 0.0) * headroom_kw / 1000
-            worth = _worth_to_offer(fleet, twin, hour + 1, day, guesses[m], terms)
+            worth = _worth_to_offer(fleet, shadow, hour + 1, day, guesses, terms)
 
-        level = margins.level(day, plugged[weekend[m]], terms)
+        scale = margins.price_scale(day, plugged[state.weekend], terms)
         if not delivering:
-            # The true level alone makes light of surprises, and the guessed one lets a spike drown the rest.
-            level = level**0.25 * margins.level(guesses[m], plugged[weekend[m]], terms) ** 0.75
-        profit[m], worths[m] = (money + worth - worths[m]) / level, worth
+            # The true scale alone makes light of surprises, and the guessed one lets a spike drown the rest.
+            scale = scale**0.25 * margins.price_scale(guesses, plugged[state.weekend], terms) ** 0.75
+        profit[k], paid[m] = (money + worth - paid[m]) / scale, worth
+    return profit

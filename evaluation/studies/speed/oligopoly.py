@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 
 from evgym.envs.simulation import build
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.evaluation.studies.speed.bench import Bench, Measurement
 from evgym.fleet.vehicles import HOURS
 

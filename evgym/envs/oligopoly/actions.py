@@ -5,10 +5,50 @@ from typing import NamedTuple
 import numpy as np
 
 from evgym.arrays import Floats
+from evgym.envs.entries import Entry, positions
 from evgym.envs.v2g import actions as v2g
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 
-SIZE = v2g.SIZE + 2
+ENTRIES = (
+    Entry(
+        "power",
+        "**Day ahead:** energy to sell, (full power + L) × a³ − L. **Real time:** a move from the position, 2 × "
+        "full power × a³.",
+    ),
+    Entry(
+        "limit_price",
+        "Its limit price, with none at −1. **Day ahead:** the forecast at ½. **Real time:** the day-ahead price "
+        "at ½.",
+    ),
+    Entry(
+        "reserve",
+        "**Day ahead:** both reserves together, H × (1 + 0.4·a) within ±¾; beyond, down to none and up to 1.3·H + "
+        "2 × full power. **Real time:** spinning reserve kept available, all from −½ up.",
+    ),
+    Entry(
+        "non_spin",
+        "**Day ahead:** the reserve's non-spinning part, none up to 0 and all at 1. **Real time:** non-spinning "
+        "reserve kept available, as for spinning.",
+    ),
+    Entry(
+        "spin_price",
+        "**Day ahead:** spinning reserve's asking price, the forecast × (a + 1). **Real time:** ignored.",
+    ),
+    Entry("non_spin_price", "The same for non-spinning reserve"),
+)
+PHYSICAL_ENTRIES = (
+    *v2g.PHYSICAL_OFFER,
+    Entry(
+        "spin_price_per_mwh", "Offering: spinning reserve's asking price. It is cut to twice the forecast."
+    ),
+    Entry("non_spin_price_per_mwh", "Offering: the same for non-spinning reserve"),
+    *v2g.PHYSICAL_DELIVERY,
+    Entry(
+        "real_time_limit_per_mwh",
+        "Delivering: the limit price of the move from the position. The loosest sets no limit.",
+    ),
+)
+AT, SIZE, _PHYSICAL = positions(ENTRIES), len(ENTRIES), positions(PHYSICAL_ENTRIES)
 # Most of the reserve's range lies near the usual headroom, where an error costs most.
 _KNOTS = (-1.0, -0.75, 0.75, 1.0)
 _LEAST_HEADROOM = 0.01
@@ -39,6 +79,10 @@ def _limit(action: float, energy: float, price: float) -> float:
     return float(offer[s.LIMIT])
 
 
+def _encode_limit(limit: float, energy: float, price: float) -> float:
+    return v2g.encode_limit(np.array([energy, limit]), price, _easy_ask(price))
+
+
 def _easy_ask(price: float) -> float:
     """It puts the limit of a sale at `price` where that of a purchase is: at an action of 1/2."""
     return price - v2g.LEAST_SPAN - abs(price)
@@ -46,22 +90,25 @@ def _easy_ask(price: float) -> float:
 
 def decode_bid(action: Floats, usual: Usual, forecast: Floats) -> tuple[Floats, Floats]:
     """An hour's amounts in MW and their prices. An ask runs from 0 to twice the forecast."""
-    energy_mw = (usual.full_mw + usual.on_arrival_mw) * action[0] ** 3 - usual.on_arrival_mw
-    reserve_mw, non_spin = np.interp(action[2], _KNOTS, usual.reserves_mw(energy_mw)), max(action[3], 0.0)
-    asks = _usual_asks(forecast) * (1 + action[v2g.SIZE : SIZE])
+    energy_mw = (usual.full_mw + usual.on_arrival_mw) * action[AT.power] ** 3 - usual.on_arrival_mw
+    reserve_mw, non_spin = (
+        np.interp(action[AT.reserve], _KNOTS, usual.reserves_mw(energy_mw)),
+        max(action[AT.non_spin], 0.0),
+    )
+    asks = _usual_asks(forecast) * (1 + action[AT.spin_price : SIZE])
     return (
         np.array([energy_mw, reserve_mw * (1 - non_spin), reserve_mw * non_spin]),
-        np.array([_limit(action[1], energy_mw, forecast[s.DAY_AHEAD]), *asks]),
+        np.array([_limit(action[AT.limit_price], energy_mw, forecast[s.DAY_AHEAD]), *asks]),
     )
 
 
 def encode_bid(mw: Floats, price: Floats, usual: Usual, forecast: Floats) -> Floats:
-    (spin_mw, non_spin_mw), day_ahead = mw[1:].clip(0), forecast[s.DAY_AHEAD]
+    spin_mw, non_spin_mw = mw[1:].clip(0)
     reserve_mw = spin_mw + non_spin_mw
     return np.array(
         [
             np.cbrt((mw[0] + usual.on_arrival_mw) / (usual.full_mw + usual.on_arrival_mw)),
-            v2g.encode_limit(np.array([mw[0], price[0]]), day_ahead, _easy_ask(day_ahead)),
+            _encode_limit(price[0], mw[0], forecast[s.DAY_AHEAD]),
             np.interp(reserve_mw, usual.reserves_mw(mw[0]), _KNOTS),
             non_spin_mw / reserve_mw if reserve_mw > 0 else 0.0,
             *(price[1:] / _usual_asks(forecast) - 1),
@@ -72,11 +119,34 @@ def encode_bid(mw: Floats, price: Floats, usual: Usual, forecast: Floats) -> Flo
 def decode_delivery(action: Floats, full_kw: float, day_ahead: float, record: Floats) -> float:
     """Fill in the record's delivery, and return its limit price, which is set as an offer's is."""
     v2g.decode_delivery(action, full_kw, record)
-    return _limit(action[1], action[0], day_ahead)
+    return _limit(action[AT.limit_price], action[AT.power], day_ahead)
 
 
 def encode_delivery(power_kw: float, position_kw: float, full_kw: float) -> Floats:
     """At any price, and with all reserve kept."""
     action = np.append(v2g.encode_delivery(power_kw, position_kw, full_kw), np.zeros(2))
-    action[1] = -1.0
+    action[AT.limit_price] = -1.0
     return action
+
+
+def physical_bounds(full_mw: float, floor: float, cap: float) -> Floats:
+    """[least and most, entry], in a market with these price limits."""
+    offer, delivery = v2g.physical_bounds(full_mw, floor, cap)
+    return np.hstack([offer, [[0.0, 0.0], [cap, cap]], delivery, [[floor], [cap]]])
+
+
+def from_physical_bid(values: Floats, usual: Usual, forecast: Floats, floor: float, cap: float) -> Floats:
+    at = _PHYSICAL
+    limit = v2g.loosest_as_none(values[at.limit_price_per_mwh], values[at.energy_mw] > 0, floor, cap)
+    price = np.array([limit, values[at.spin_price_per_mwh], values[at.non_spin_price_per_mwh]])
+    return encode_bid(values[[at.energy_mw, at.spin_mw, at.non_spin_mw]], price, usual, forecast)
+
+
+def from_physical_delivery(
+    values: Floats, record: Floats, full_kw: float, day_ahead: float, floor: float, cap: float
+) -> Floats:
+    at = _PHYSICAL
+    action = v2g.from_physical_delivery(values[at.power_mw : at.real_time_limit_per_mwh], record, full_kw)
+    limit = v2g.loosest_as_none(values[at.real_time_limit_per_mwh], action[AT.power] > 0, floor, cap)
+    action[AT.limit_price] = _encode_limit(limit, action[AT.power], day_ahead)
+    return np.append(action, np.zeros(SIZE - v2g.SIZE))

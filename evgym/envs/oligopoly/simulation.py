@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints
-from evgym.envs.oligopoly import actions
+from evgym.envs.oligopoly import actions, observation
 from evgym.envs.oligopoly.auctions import Bids
-from evgym.envs.oligopoly.episode import OBSERVATION_SIZE, Episode, Known
+from evgym.envs.oligopoly.episode import Episode
+from evgym.envs.oligopoly.power_system import PowerSystem, make_system
 from evgym.envs.oligopoly.settings import OligopolySettings
-from evgym.envs.oligopoly.world import Conditions, World, make_world
+from evgym.envs.oligopoly.state import Conditions, Known
 from evgym.envs.simulation import Simulation
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
+from evgym.envs.v2g.actions import WISHES
+from evgym.envs.v2g.dynamics import measure
 from evgym.errors import notice
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.counter import stream
@@ -31,7 +34,7 @@ class Oligopoly(Simulation):
     and an asking price for each kind. A unit commitment then clears the day. In the last 24, an hour's real-time
     bid: a move from the position, its limit price, and the reserve kept available. With `control="vehicle"`,
     also each vehicle's wish.
-    Observation: the forecast load and prices, and the state that the bids lead to in a model fleet. While
+    Observation: the forecast load and prices, and the state that the bids lead to in a shadow fleet. While
     delivering, the cleared prices, what was won, and the vehicles that have arrived.
     Reward: the hour's profit per vehicle, all of it booked on delivery.
     End: terminated after 48 steps.
@@ -45,22 +48,27 @@ class Oligopoly(Simulation):
     def __init__(self, settings: OligopolySettings, size: int) -> None:
         super().__init__(settings, size)
         self.steps, self.reward_scale = 2 * HOURS, 1 / settings.vehicles
-        self.action_size = actions.SIZE + settings.vehicles * (settings.control == "vehicle")
-        self.observation_size = OBSERVATION_SIZE
-        self.world = make_world(settings)
-        _tell_of_scarcity(self.world)
+        wishes = (WISHES._replace(count=settings.vehicles),) * (settings.control == "vehicle")
+        self.action_entries, self.physical_entries = (
+            actions.ENTRIES + wishes,
+            actions.PHYSICAL_ENTRIES + wishes,
+        )
+        self.observation_entries = observation.ENTRIES
+        self.system = make_system(settings)
+        _tell_of_scarcity(self.system)
+        self._price_range = self.system.market.schedule.limits.floor, settings.price_cap_per_mwh
         self.games: dict[int, Episode] = {}
 
     def _begin(self, members: Ints, day: str | None) -> None:
-        world, settings = self.world, self.settings
+        system, settings = self.system, self.settings
         for member in members.tolist():
             rng = np.random.default_rng([int(self.seeds[member]), _DAY])
             weekend = int(rng.random() < 2 / 7)
-            errors = rng.standard_normal(1 + world.market.rivals.unknowns).clip(-3, 3)
-            fleet = Vehicles.empty(1, settings.vehicles, world.source.expected.trips)
-            world.source.fill(fleet, np.arange(1), self.seeds[[member]], np.array([weekend]))
-            forecast_mw = world.load_mw * (1 + settings.load_spread * errors[0])
-            self.games[member] = Episode(world, world.draw(rng, errors[1:], forecast_mw, fleet, weekend))
+            errors = rng.standard_normal(1 + system.market.rivals.unknowns).clip(-3, 3)
+            fleet = Vehicles.empty(1, settings.vehicles, system.source.expected.trips)
+            system.source.fill(fleet, np.arange(1), self.seeds[[member]], np.array([weekend]))
+            forecast_mw = system.load_mw * (1 + settings.load_spread * errors[0])
+            self.games[member] = Episode(system, system.draw(rng, errors[1:], forecast_mw, fleet, weekend))
 
     def _advance(self, members: Ints, actions: Floats) -> None:
         # Each member's time goes into its own LPs, so there is nothing to gain from a kernel over the batch.
@@ -69,21 +77,34 @@ class Oligopoly(Simulation):
             game.step(actions[member])
             if (hour := game.clock - 1 - HOURS) < 0:
                 continue
-            record, owners = game.day.records[hour], np.empty(len(s.OWNERS_LEDGER))
-            s.settle_owners(record, game.day.terms, owners)
-            unbacked = record[s.SPIN] - record[s.SPIN_BACKED] + record[s.NON_SPIN] - record[s.NON_SPIN_BACKED]
-            energies = (
-                record[s.CHARGED],
-                record[s.DISCHARGED],
-                unbacked,
-                record[s.UNMET],
-                game.day.losses_mw[hour],
+            day, metrics = game.day, np.zeros(1, s.STATE["metrics"])[0]
+            measure(day.records[hour], day.terms, metrics)
+            figures = dict(zip(s.METRICS, metrics.item(), strict=True), losses_mwh=day.losses_mw[hour])
+            self.ledger[member], self.metrics[member] = (
+                day.ledgers[hour],
+                [figures[k] for k in self.metric_names],
             )
-            self.ledger[member], self.metrics[member] = game.day.ledgers[hour], (*energies, owners.sum())
 
     def _observe(self, out: Floats32) -> None:
         for member, game in self.games.items():
             game.observe(out[member])
+
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        wishes = np.outer([-1, 1], np.ones(self.action_size - actions.SIZE))
+        low, high = np.hstack(
+            [actions.physical_bounds(self.system.full_kw / 1000, *self._price_range), wishes]
+        )
+        return low, high
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        game, (delivering, hour) = self.games[member], divmod(self.clock[member], HOURS)
+        if delivering:
+            record, price = game.day.records[hour], game.day.markets[hour, s.DAY_AHEAD]
+            action = actions.from_physical_delivery(values, record, game.full_kw, price, *self._price_range)
+        else:
+            usual = self.system.usual(game.weekend, hour)
+            action = actions.from_physical_bid(values, usual, game.forecast[hour], *self._price_range)
+        return np.append(action, values[len(actions.PHYSICAL_ENTRIES) :]).clip(-1, 1)
 
     def known(self, member: int) -> Known:
         return self.games[member].known()
@@ -95,13 +116,13 @@ class Oligopoly(Simulation):
         hours, bids = min(int(self.clock[member]), HOURS), self.games[member].bids
         mw, price = bids.mw[:hours].T.tolist(), bids.price[:hours].T.tolist()
         # A limit beyond the market's range is none on one side, and a refusal to trade on the other.
-        floor, cap = self.world.market.schedule.limits.floor, self.settings.price_cap_per_mwh
+        floor, cap = self._price_range
         limits = [
             None if (limit <= floor if energy > 0 else limit >= cap) else min(max(limit, floor), cap)
             for energy, limit in zip(mw[0], price[0], strict=True)
         ]
         return {
-            "hour": [f"{(self.world.source.start_hour + hour) % 24:02d}:00" for hour in range(hours)],
+            "hour": [f"{(self.system.source.start_hour + hour) % 24:02d}:00" for hour in range(hours)],
             "energy_mw": mw[0],
             "limit_price": limits,
             "spin_mw": mw[1],
@@ -111,15 +132,15 @@ class Oligopoly(Simulation):
         }
 
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.oligopoly.picture import draw
+        from evgym.envs.oligopoly.render import draw
 
-        draw(self.games[member], figure)
+        draw(figure, self.games[member])
 
 
-def _tell_of_scarcity(world: World) -> None:
+def _tell_of_scarcity(system: PowerSystem) -> None:
     """Enough capacity may still be out of reach, behind a line or a slow ramp."""
-    offers = world.offers(world.market.rivals.mean)
-    short_mw = world.market.clear(offers, world.load_mw, Bids.buying(world.even_mw)).short_mw
+    offers = system.offers(system.market.rivals.mean)
+    short_mw = system.market.clear(offers, system.load_mw, Bids.buying(system.even_mw)).short_mw
     if hours := int((short_mw > 1e-6).sum()):
         notice(
             f"In {hours} of the typical day's hours, load or reserve goes unmet or a line is overloaded, so "

@@ -7,7 +7,7 @@ TASK = Task(
     paper="shafiekhah2015",
     simulation="evgym.envs.v2g.simulation:V2G",
     baselines="evgym.baselines.v2g:BASELINES",
-    shaping="evgym.training.shaping.v2g:reward",
+    shaping="evgym.training.shaping.v2g:V2GShaper",
     defaults="evgym.training:defaults/v2g.toml",
     episodes=40,
 )

@@ -1,14 +1,47 @@
 """The observation's entries that depend on a day's prices alone. They are worked out once for all its hours."""
 
 import math
+from typing import Any
 
-from evgym.arrays import Floats, Floats32, Ints, hot_kernel
-from evgym.envs.features import squash
+from evgym.arrays import Floats, Ints, hot_kernel
+from evgym.envs.entries import Entry, positions
+from evgym.envs.features import put, squash
 from evgym.envs.v2g import actions
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.fleet.vehicles import HOURS
 
-SIZE = 19
+ENTRIES = (
+    Entry("hour", "The hour of the episode's day, from −1"),
+    Entry("weekend", "Whether the day is a weekend day"),
+    Entry("plugged", "The expected share of chargers in use, and its next change", ("now", "change")),
+    Entry(
+        "price_scale", "The price scale, and its ratio to the forecast's, as logarithms", ("size", "surprise")
+    ),
+    Entry("tariff_margin", "The charge tariff's margin over the mean price"),
+    Entry(
+        "later_hours",
+        "How many cost less, and how many more, weighted by the chargers in use",
+        ("cheaper", "dearer"),
+    ),
+    Entry("cost_over_recharge", "The hour's cost against that of a later recharge"),
+    Entry(
+        "break_even",
+        "The cost and the price against the break-even price of a discharge and recharge; that price as an action",
+        ("cost", "price", "limit_price"),
+    ),
+    Entry(
+        "reserve_margin",
+        "The dearer reserve's margin over the tariff, on two scales, and its mean over later hours",
+        ("sign", "now", "later"),
+    ),
+    Entry(
+        "spin_lead",
+        "The lead of spinning over non-spinning, and the same in the forecast",
+        ("now", "forecast"),
+    ),
+    Entry("reserve_surprise", "The reserve's margin against the forecast's"),
+)
+_AT = positions(ENTRIES)
 
 
 @hot_kernel
@@ -33,7 +66,7 @@ def _mean_price(prices: Floats, plugged: Floats) -> tuple[float, float]:
 
 
 @hot_kernel
-def level(prices: Floats, plugged: Floats, terms: s.Terms) -> float:
+def price_scale(prices: Floats, plugged: Floats, terms: s.Terms) -> float:
     """The size of the margins that a day's prices offer, per MWh: between hours, and on reserve."""
     (mean, total), margins = _mean_price(prices, plugged), 0.0
     for t in range(HOURS):
@@ -48,74 +81,51 @@ def _sign(value: float, width: float) -> float:
 
 
 @hot_kernel
+def describe(members: Ints, params: Any, states: Any, shadows: Any, offering: bool, costs: Floats) -> None:
+    """Fill the members' `hourly`, from the guessed prices or the cleared ones. `costs[hour]` is scratch."""
+    terms, rules = s.contract(params)
+    for m in members:
+        state = states[m]
+        prices = state.guesses if offering else state.markets
+        # Once the market has cleared, more charging sells no more reserve.
+        for t in range(HOURS):
+            costs[t] = net_cost(prices[t], terms) if offering else prices[t, s.DAY_AHEAD]
+        _describe(state, prices, costs, shadows[state.weekend].plugged, terms, rules.efficiency**2)
+
+
+@hot_kernel
 def _describe(
-    prices: Floats,
-    forecast: Floats,
-    costs: Floats,
-    plugged: Floats,
-    weekend: int,
-    terms: s.Terms,
-    round_trip: float,
-    hourly: Floats32,
+    state: Any, prices: Floats, costs: Floats, plugged: Floats, terms: s.Terms, round_trip: float
 ) -> None:
-    size, mean, busy = level(prices, plugged, terms), _mean_price(prices, plugged)[0], 0.0
-    logarithm, surprise = math.log(size / 10), math.log(size / level(forecast, plugged, terms))
+    forecast = state.forecasts
+    size, mean, busy = price_scale(prices, plugged, terms), _mean_price(prices, plugged)[0], 0.0
+    logarithm, surprise = math.log(size / 10), math.log(size / price_scale(forecast, plugged, terms))
     for t in range(HOURS):
         busy = max(busy, 0.5 * plugged[t])
     later, later_margin, cheapest = 1e-9, 0.0, 1e9
     for t in range(HOURS - 1, -1, -1):
-        row, market, cost = hourly[t], prices[t], costs[t]
-        row[0], row[1], row[2] = t / 12 - 1, weekend, plugged[t]
-        row[3] = plugged[t + 1] - plugged[t] if t + 1 < HOURS else 0.0
-        row[4], row[5], row[6] = logarithm, surprise, squash((terms.charge_tariff_per_mwh - mean) / size)
+        row, market, cost = state.hourly[t], prices[t], costs[t]
+        row[_AT.hour], row[_AT.weekend] = t / 12 - 1, state.weekend
+        put(row, _AT.plugged, (plugged[t], plugged[t + 1] - plugged[t] if t + 1 < HOURS else 0.0))
+        put(row, _AT.price_scale, (logarithm, surprise))
+        row[_AT.tariff_margin] = squash((terms.charge_tariff_per_mwh - mean) / size)
         cheaper = dearer = 0.0
         for u in range(t + 1, HOURS):
             cheaper += plugged[u] * (costs[u] < cost)
             dearer += plugged[u] * (costs[u] > cost)
-        row[7], row[8] = squash(cheaper), squash(dearer)
+        put(row, _AT.later_hours, (squash(cheaper), squash(dearer)))
         recharge = min(cheapest, max(cost, mean))
-        row[9] = _sign(cost - recharge, size / 2)
+        row[_AT.cost_over_recharge] = _sign(cost - recharge, size / 2)
         # The price at which discharging now, and recharging in the cheapest hour to come, breaks even.
         even = terms.discharge_tariff_per_mwh + (recharge - terms.charge_tariff_per_mwh) / round_trip
-        row[10], row[11] = _sign(cost - even, 20.0), _sign(market[s.DAY_AHEAD] - even, 20.0)
-        row[12] = actions.encode_ask(even, forecast[t, s.DAY_AHEAD], terms.discharge_tariff_per_mwh)
-        margin = reserve_margin(market, terms)
-        row[13], row[14] = _sign(margin, 0.5), squash(margin / size)
-        row[15] = squash(4 * later_margin / later / size)
+        ask = actions.encode_ask(even, forecast[t, s.DAY_AHEAD], terms.discharge_tariff_per_mwh)
+        put(row, _AT.break_even, (_sign(cost - even, 20.0), _sign(market[s.DAY_AHEAD] - even, 20.0), ask))
+        margin, to_come = reserve_margin(market, terms), squash(4 * later_margin / later / size)
+        put(row, _AT.reserve_margin, (_sign(margin, 0.5), squash(margin / size), to_come))
         lead = market[s.SPIN_PRICE] - market[s.NON_SPIN_PRICE]
         usual_lead = forecast[t, s.SPIN_PRICE] - forecast[t, s.NON_SPIN_PRICE]
-        row[16], row[17] = _sign(lead, 1.0), _sign(usual_lead, 1.0)
-        row[18] = _sign(margin - reserve_margin(forecast[t], terms), 1 + abs(margin))
+        put(row, _AT.spin_lead, (_sign(lead, 1.0), _sign(usual_lead, 1.0)))
+        row[_AT.reserve_surprise] = _sign(margin - reserve_margin(forecast[t], terms), 1 + abs(margin))
 
         later, later_margin = later + plugged[t], later_margin + plugged[t] * max(margin, 0.0)
         cheapest = min(cheapest, cost) if plugged[t] >= busy else cheapest
-
-
-@hot_kernel
-def prepare(
-    members: Ints,
-    weekend: Ints,
-    prices: Floats,
-    forecasts: Floats,
-    offering: bool,
-    plugged: Floats,
-    charge_tariff: float,
-    discharge_tariff: float,
-    reserve_tariff: float,
-    penalty_ratio: float,
-    degradation: float,
-    round_trip: float,
-    costs: Floats,
-    hourly: Floats32,
-) -> None:
-    """Fill the members' `hourly[hour]` entries.
-
-    `plugged[weekend, hour]` is the expected share of the fleet's full power, and `costs[hour]` is scratch.
-    """
-    terms = s.Terms(charge_tariff, discharge_tariff, reserve_tariff, penalty_ratio, degradation)
-    for m in members:
-        # Once the market has cleared, more charging sells no more reserve.
-        for t in range(HOURS):
-            costs[t] = net_cost(prices[m, t], terms) if offering else prices[m, t, s.DAY_AHEAD]
-        kind = weekend[m]
-        _describe(prices[m], forecasts[m], costs, plugged[kind], kind, terms, round_trip, hourly[m])

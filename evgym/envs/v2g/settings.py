@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from evgym.envs.v2g.settlement import Terms
+from evgym.envs.v2g.state import Terms
 from evgym.envs.world import FleetSettings
 from evgym.errors import InputError
 from evgym.fleet import vehicles as v
@@ -76,7 +76,7 @@ class ContractSettings(Settings):
         return Rules(self.fleet.efficiency, self.fleet.min_soc, self.min_connection_hours)
 
     def event_rates(self) -> tuple[float, float, float]:
-        """As `settlement.draw_events` takes them."""
+        """As `dynamics.draw_events` takes them."""
         return self.spin_calls_per_day, self.non_spin_calls_per_day, self.forced_outage_rate
 
     def check_guarantee(self, population: Population) -> None:

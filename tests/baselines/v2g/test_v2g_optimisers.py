@@ -8,10 +8,10 @@ from made_up_markets import energy, price_table
 from v2g_days import car, follow, make, market, restage, staged
 
 from evgym.baselines import make_policy
-from evgym.baselines.v2g import fleets, replay, scenarios
+from evgym.baselines.v2g import fleets, scenarios
 from evgym.baselines.v2g.model import Model, Offering, Scenarios
-from evgym.envs.v2g import actions
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import actions, dynamics
+from evgym.envs.v2g import state as s
 from evgym.fleet.vehicles import Vehicles
 
 SMALL = {"scenarios": 4, "cohorts": 3, "two_stage": True}
@@ -114,7 +114,7 @@ def test_a_two_stage_plan_earns_its_planned_profit_on_each_scenario():
     for k, path in np.ndindex(3, 2):
         day, deliveries = days[k].copy(), model.deliveries()[k]
         day[:, s.REAL_TIME] = paths[k, path]
-        records, wishes = replay.replay(offers, deliveries, vehicles[k], day, simulation.rules, draws[k].T)
+        records, wishes = dynamics.replay(offers, deliveries, vehicles[k], day, simulation.rules, draws[k].T)
         restage(env, garages[k], day)
         for offer in offers:
             env.step(np.append(simulation.known(0).action_for(offer), [0, 0]))
@@ -168,7 +168,7 @@ def test_a_fleet_that_needs_more_than_the_average_takes_it_in_the_cheap_hours():
     # All eight come after the delivery is planned, and need about twice the average.
     env = staged([car(0.5, 20, need=35, stored=20)] * 8, market([70] * 8 + [10] * 8 + [70]))
     follow(env, make_policy("deterministic", env))
-    charged = env.unwrapped.simulation.records[0, :, s.CHARGED]
+    charged = env.unwrapped.simulation.state["records"][0, :, s.CHARGED]
     assert charged[8:16].sum() >= 0.95 * 8 * 35
 
 
@@ -178,7 +178,7 @@ def test_reserve_is_withdrawn_only_where_its_fine_is_less_than_the_loss_on_it(pr
     for _ in range(24):
         env.step(env.unwrapped.simulation.known(0).action_for(np.array([0, np.inf, 6, 0.0])))
     env.step(make_policy("deterministic", env).predict(np.zeros(1))[0])
-    assert env.unwrapped.simulation.records[0, 0, s.SPIN_BACKED] == pytest.approx(backed)
+    assert env.unwrapped.simulation.state["records"][0, 0, s.SPIN_BACKED] == pytest.approx(backed)
 
 
 def test_a_fleet_in_cohorts_needs_no_binaries_at_negative_prices():

@@ -4,10 +4,10 @@ from made_up_markets import price_table
 from v2g_days import follow, make
 
 from evgym.baselines import make_policy
-from evgym.baselines.v2g.rehearsal import Days
+from evgym.baselines.v2g.replay import Days
 from evgym.baselines.v2g.steering import SteeredDelivery
 from evgym.envs.v2g import actions
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.markets.calls import mean_share
 
 SMALL = {"scenarios": 2, "cohorts": 3}
@@ -22,17 +22,17 @@ def test_a_rehearsed_day_earns_what_the_environment_pays():
 
     # Every rehearsed day is the episode's own, and so is every real-time path.
     days = Days.sampled(known, 0)
-    days.vehicles.fleet[:], days.markets[:] = simulation.vehicles.fleet, simulation.markets
-    days.real_time[:] = simulation.markets[0, :, s.REAL_TIME]
+    days.vehicles.fleet[:], days.markets[:] = simulation.vehicles.fleet, simulation.state["markets"]
+    days.real_time[:] = simulation.state["markets"][0, :, s.REAL_TIME]
     for offer in offers:
         env.step(simulation.known(0).action_for(offer))
-    position = simulation.records[0, :, s.POSITION]
+    position = simulation.state["records"][0, :, s.POSITION]
     delivery = SteeredDelivery(known, days.steering.orders(np.tile(position / 8, (len(days.markets), 1)))[0])
     for hour in range(24):
         present = simulation.known(0).present
         power, kept = delivery.power(present), delivery.kept(present)
         env.step(actions.encode_delivery(power, position[hour], known.full_kw, kept))
-    assert simulation.records[0, :, s.CALLED].sum() > 0
+    assert simulation.state["records"][0, :, s.CALLED].sum() > 0
     assert days.play(offers, 0.95).mean == pytest.approx(simulation.earned[0], rel=1e-6)
 
 

@@ -7,7 +7,7 @@ from v2g_days import car, follow, make, market, staged
 
 from evgym import InputError
 from evgym.baselines import fitting, make_policy
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 
 
 @pytest.fixture(autouse=True)
@@ -22,14 +22,14 @@ def daily(*cheap_hours, cheap=10.0, dear=60.0):
 
 def played(name, env, seed=0, day=None, **options):
     env.reset(seed=seed, options=day and {"day": day})
-    return follow(env, make_policy(name, env, **options)), env.unwrapped.simulation.records[0]
+    return follow(env, make_policy(name, env, **options)), env.unwrapped.simulation.state["records"][0]
 
 
 def test_the_timer_by_hand():
     # From noon, 02:00 is hour 14. The second car leaves at 01:00, so its guarantee makes it charge before.
     env = staged([car(6, 20, need=15), car(6, 13, need=4)], market(25), fleet={"charger_kw": 10})
     info = follow(env, make_policy("timer", env, hour=2))
-    charged = env.unwrapped.simulation.records[0, :, s.CHARGED]
+    charged = env.unwrapped.simulation.state["records"][0, :, s.CHARGED]
     assert charged == pytest.approx([0] * 12 + [4, 0, 10, 5] + [0] * 8, abs=1e-4)
     assert info["profit"] == pytest.approx(19 * (40 - 25) / 1000, rel=1e-4)
 

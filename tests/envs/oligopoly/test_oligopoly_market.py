@@ -10,10 +10,10 @@ from switching import keeps_minimum_times
 
 from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.market import Market, total_cost
+from evgym.envs.oligopoly.power_system import make_system
 from evgym.envs.oligopoly.price_loop import run_loop
 from evgym.envs.oligopoly.rivals import Rivals
 from evgym.envs.oligopoly.settings import MarketSettings, OligopolySettings
-from evgym.envs.oligopoly.world import make_world
 
 GENCOS = [genco.model_dump() for genco in MarketSettings().gencos]
 
@@ -80,17 +80,17 @@ def test_the_commitment_equals_enumeration(loads, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def world():
-    return make_world(OligopolySettings.parse(case("oligopoly").SETTINGS))
+def system():
+    return make_system(OligopolySettings.parse(case("oligopoly").SETTINGS))
 
 
-def worst_loading(world, cleared, load_mw):
+def worst_loading(system, cleared, load_mw):
     """By PYPOWER's shift factors: the highest flow over its limit, intact and after any one outage."""
-    network, rivals = world.market.schedule.network, world.market.rivals
+    network, rivals = system.market.schedule.network, system.market.rivals
     injection = np.zeros((len(load_mw), 6))
     np.add.at(injection.T, rivals.units.bus, cleared.output_mw.T)
     np.add.at(injection.T, rivals.retailer_bus, -load_mw.T)
-    injection[:, world.market.bus] += cleared.fleet_mw[:, 0]
+    injection[:, system.market.bus] += cleared.fleet_mw[:, 0]
     assert injection.sum(axis=1) == pytest.approx(0, abs=1e-6)
     buses, lines = np.zeros((6, 13)), np.zeros((network.lines, 13))
     buses[:, 0], lines[:, 10] = range(6), 1
@@ -105,14 +105,14 @@ def worst_loading(world, cleared, load_mw):
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize("exact", [False, True])
-def test_a_schedule_holds_under_every_line_outage(world, exact):
-    offers, load_mw = world.offers(world.market.rivals.mean), 1.05 * world.load_mw
-    cleared = world.market.clear(offers, load_mw, Bids.buying(np.full(24, 8.0)), exact)
-    intact, after = worst_loading(world, cleared, load_mw)
+def test_a_schedule_holds_under_every_line_outage(system, exact):
+    offers, load_mw = system.offers(system.market.rivals.mean), 1.05 * system.load_mw
+    cleared = system.market.clear(offers, load_mw, Bids.buying(np.full(24, 8.0)), exact)
+    intact, after = worst_loading(system, cleared, load_mw)
     assert intact <= 1 + 1e-7
-    assert after == pytest.approx(world.settings.emergency_ratio)  # Reached, so security binds.
+    assert after == pytest.approx(system.settings.emergency_ratio)  # Reached, so security binds.
 
-    units = world.market.rivals.units
+    units = system.market.rivals.units
     assert all(map(keeps_minimum_times, cleared.on.T, units.min_up_hours, units.min_down_hours))
     steps = np.abs(np.diff(cleared.output_mw, axis=0)) * (cleared.on[1:] & cleared.on[:-1])
     assert (steps <= units.ramp_mw + 1e-6).all()
@@ -145,9 +145,9 @@ def test_competitive_rivals_give_marginal_cost_prices():
     assert (error <= a * (high - low) / 4 + 1e-6)[between].all()
 
 
-def test_strategic_rivals_raise_prices_and_a_larger_fleet_lowers_the_reserve_price(world):
-    market, load_mw, idle = world.market, world.load_mw, Bids.buying(np.zeros(24))
-    offers = world.offers(market.rivals.mean)
+def test_strategic_rivals_raise_prices_and_a_larger_fleet_lowers_the_reserve_price(system):
+    market, load_mw, idle = system.market, system.load_mw, Bids.buying(np.zeros(24))
+    offers = system.offers(market.rivals.mean)
     competitive, strategic = (
         market.clear(o, load_mw, idle) for o in (market.rivals.at_cost(market.rivals.mean), offers)
     )
@@ -157,10 +157,10 @@ def test_strategic_rivals_raise_prices_and_a_larger_fleet_lowers_the_reserve_pri
     assert flooded.fleet_mw[:, 1] == pytest.approx(0.1 * load_mw.sum(axis=1))
 
 
-def test_bids_are_taken_only_at_their_price(world):
-    rng, market = np.random.default_rng(0), world.market
+def test_bids_are_taken_only_at_their_price(system):
+    rng, market = np.random.default_rng(0), system.market
     bids = Bids(rng.uniform([-20, 0, 0], 20, (24, 3)), rng.uniform([35, 5, 2], [50, 25, 10], (24, 3)))
-    cleared = market.clear(world.offers(market.rivals.mean), world.load_mw, bids)
+    cleared = market.clear(system.offers(market.rivals.mean), system.load_mw, bids)
     gain = np.sign(bids.mw) * (
         np.column_stack([cleared.energy_price[:, market.bus], cleared.reserve_price]) - bids.price
     )
@@ -168,8 +168,8 @@ def test_bids_are_taken_only_at_their_price(world):
     assert cleared.fleet_mw[gain < -1e-6] == pytest.approx(0)
 
 
-def test_a_rivals_reserve_is_the_best_split_of_its_headroom(world):
-    rivals, prices = world.market.rivals, np.tile([60.0, 40.0, 34.0], (24, 6, 1))
+def test_a_rivals_reserve_is_the_best_split_of_its_headroom(system):
+    rivals, prices = system.market.rivals, np.tile([60.0, 40.0, 34.0], (24, 6, 1))
     wanted = rivals.wanted_mw(rivals.mean, prices)[5, 0]
     output, spin, non_spin = np.meshgrid(np.arange(50, 111, 5), *[np.linspace(0, 10, 401)] * 2, sparse=True)
 

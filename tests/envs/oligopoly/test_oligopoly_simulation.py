@@ -1,3 +1,6 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from contract import baseline, make, play, profit, random_actor
@@ -6,9 +9,9 @@ from evgym import InputError
 from evgym.envs.oligopoly import actions
 from evgym.envs.oligopoly.episode import Episode
 from evgym.envs.oligopoly.settings import MarketSettings, OligopolySettings
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.fleet import vehicles as v
-from evgym.training.shaping.oligopoly import reward
+from evgym.training.shaping.oligopoly import OligopolyShaper
 
 GENCO, RETAILER = MarketSettings().gencos[0].model_dump(), MarketSettings().retailers[0].model_dump()
 
@@ -21,12 +24,12 @@ def begun(seed, **changes):
 
 def test_no_bids_make_money_without_vehicles():
     simulation, rng = begun(0), np.random.default_rng(0)
-    world, conditions = simulation.world, simulation.future(0)
+    system, conditions = simulation.system, simulation.future(0)
     conditions.vehicles.fleet[0, [v.ARRIVAL, v.DEPARTURE, v.LEAVES, v.NEED_KWH]] = 0
     corners = [np.tile(rng.choice([-1.0, 1.0], (2, 1, 6)), (1, 24, 1)).reshape(48, 6) for _ in range(5)]
     worst = 0.0
     for plan in (*corners, *rng.uniform(-1, 1, (3, 48, 6))):
-        episode = Episode(world, conditions)
+        episode = Episode(system, conditions)
         for action in plan:
             episode.step(action)
         assert episode.day.ledgers.sum(axis=1).max() <= 1e-9
@@ -59,14 +62,17 @@ def test_nothing_private_is_seen_before_it_happens():
         events=np.where(after_five, 0.5, real.events),
         vehicles=late,
     )
-    episodes = [Episode(simulation.world, conditions) for conditions in (real, other, later)]
+    episodes = [Episode(simulation.system, conditions) for conditions in (real, other, later)]
     seen = np.zeros((48, 3, simulation.observation_size), dtype=np.float32)
+    told = []
     for step, action in enumerate(rng.uniform(-0.5, 0.5, (48, 6))):
+        told.append([pickle.dumps(replace(episode.known(), _system=None)) for episode in episodes])
         for episode, row in zip(episodes, seen[step], strict=True):
             episode.observe(row)
             episode.step(action)
     differs = (seen[:, 1:] != seen[:, :1]).any(axis=2)
     assert differs.argmax(axis=0).tolist() == [24, 30]
+    assert [[day[k] != day[0] for day in told].index(True) for k in (1, 2)] == [24, 30]
 
 
 @pytest.mark.parametrize(("limit", "moves"), [(-1.0, True), (0.9, False)])
@@ -84,8 +90,22 @@ def test_the_schedule_tells_any_price_from_no_trade():
     simulation = begun(0)
     for energy, limit in ((0.7, -1), (-0.5, -1), (0.7, 1), (-0.5, 1), (0.7, 0.5)):
         simulation.step(simulation.everyone, np.array([[energy, limit, 0, 0, 0, 0]]))
-    floor, forecast = simulation.world.market.schedule.limits.floor, simulation.world.forecast()
+    floor, forecast = simulation.system.market.schedule.limits.floor, simulation.system.forecast()
     assert simulation.schedule(0)["limit_price"] == [None, None, 500, floor, pytest.approx(forecast[4, 0])]
+
+
+@pytest.mark.parametrize(("limit", "power_kw"), [(500, -400), (1, -100)])
+def test_a_physical_bid_and_delivery_arrive_as_given(limit, power_kw):
+    """A further purchase in real time is taken without a limit, and not at a price of 1."""
+    simulation, bid = begun(0), (-0.1, 300, 0.2, 0.05, 2, 1)
+    for _ in range(24 + 5):
+        values = np.array([*bid, -0.4, 0.15, 1, limit])
+        simulation.step(simulation.everyone, simulation.from_physical(0, values)[None])
+    names = "energy_mw", "limit_price", "spin_mw", "non_spin_mw", "spin_price", "non_spin_price"
+    assert [simulation.schedule(0)[name][4] for name in names] == pytest.approx(bid)
+    record = simulation.games[0].day.records[4]
+    assert record[s.POSITION : s.BASE] == pytest.approx([-100, power_kw, 150, 50])
+    assert simulation.known(0).present.sold[4] == pytest.approx([-100, 200, 50])
 
 
 def test_generators_that_cannot_serve_the_typical_day_get_a_notice(caplog):
@@ -112,9 +132,10 @@ def test_action_zero_charges_on_arrival_and_offers_the_headroom_at_the_forecast(
 
 def test_shaping_only_moves_credit_in_time():
     simulation, rng, shaped, earned = begun(0), np.random.default_rng(0), 0.0, 0.0
+    shaper = OligopolyShaper(simulation)
     for _ in range(48):
         simulation.step(simulation.everyone, rng.uniform(-0.3, 0.3, (1, 6)))
-        shaped, earned = shaped + reward(simulation)[0], earned + simulation.ledger.sum()
+        shaped, earned = shaped + shaper(simulation.everyone)[0], earned + simulation.ledger.sum()
     game = simulation.games[0]
     needed_mwh = game.day.conditions.vehicles.fleet[0, v.NEED_KWH].sum() / 1000
     fixed = needed_mwh * (40 - game.forecast[:, s.DAY_AHEAD].mean())

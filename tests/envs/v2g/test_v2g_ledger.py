@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from v2g_days import NO_LIMIT, car, make, market, restage, staged, total, trade
 
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.fleet import vehicles as v
 
 
@@ -29,7 +29,9 @@ def test_a_day_by_hand():
         "owner_degradation": -110 / 4000 * 1000 * 6.5 / 0.9,
     }
     assert {key: 1000 * books[key] for key in by_hand} == pytest.approx(by_hand, abs=1e-9)
-    assert books["owner_profit"] == pytest.approx(sum(books[key] for key in s.OWNERS_LEDGER))
+    assert books["owner_profit"] == pytest.approx(
+        sum(books[key] for key in by_hand if key.startswith("owner_"))
+    )
     assert (books["unbacked_kwh"], books["called_kwh"]) == pytest.approx((2, 1.5))
 
 
@@ -125,7 +127,10 @@ def test_energy_is_conserved_and_no_action_drains_a_car(fleet, control, drain):
         assert (stored >= soc.min_soc * cars[v.BATTERY_KWH] - 1e-9).all()
         assert (stored <= soc.max_soc * cars[v.BATTERY_KWH] + 1e-9).all()
         if step >= 24:
-            record, outage = simulation.records[0, step - 24], simulation.markets[0, step - 24, s.OUTAGE]
+            record, outage = (
+                simulation.state["records"][0, step - 24],
+                simulation.state["markets"][0, step - 24, s.OUTAGE],
+            )
             assert -draws.sum() == pytest.approx(record[s.BASE] + record[s.CALLED] * (1 - outage), abs=1e-9)
     kept = (cars[v.LEAVES] == cars[v.DEPARTURE]) & (cars[v.DEPARTURE] - cars[v.ARRIVAL] >= 2)
     assert (simulation.gained_kwh[0, kept] >= cars[v.NEED_KWH, kept] - 1e-9).all()

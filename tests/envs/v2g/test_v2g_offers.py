@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from evgym.envs.v2g import offers
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import actions
+from evgym.envs.v2g import state as s
 
 TERMS = s.Terms(40.0, 80.0, 1.0, 1.5, 30.0)
 RANGE = -50.0, -10.0, 30.0
@@ -13,7 +13,9 @@ RANGE = -50.0, -10.0, 30.0
 def decoded(action, range_kw=RANGE, traded=(True, True)):
     """With a full power of 100 kW and a forecast of 20."""
     record = np.zeros(s.OFFER_SIZE)
-    offers.decode(np.array(action, dtype=float), range_kw, 100.0, 20.0, TERMS, np.array(traded), record)
+    actions.decode_offer(
+        np.array(action, dtype=float), range_kw, 100.0, 20.0, TERMS, np.array(traded, np.int8), record
+    )
     return record
 
 
@@ -41,7 +43,7 @@ def test_every_offer_has_a_float32_action(range_kw):
     energies, reserves = (-100, -50, -7, -0.1, 0, 0.1, 30, 100), (0, 1, 200)
     for offer in itertools.product(energies, (-np.inf, -30, 500), reserves, reserves):
         offer = np.array(offer, dtype=float)
-        action = offers.encode(offer, range_kw, 100.0, 20.0, TERMS).clip(-1, 1).astype(np.float32)
+        action = actions.encode_offer(range_kw, 100.0, 20.0, TERMS, offer).clip(-1, 1).astype(np.float32)
         again = decoded(action, range_kw)
         assert np.sign(again[s.ENERGY]) == np.sign(offer[s.ENERGY])
         assert np.delete(again, s.LIMIT) == pytest.approx(np.delete(offer, s.LIMIT), abs=2e-4)

@@ -12,16 +12,16 @@ from evgym.baselines.oligopoly.equilibrium import Game, draw_cases, find_equilib
 from evgym.baselines.tariff.days import Days
 from evgym.baselines.tariff.foresight import candidates
 from evgym.baselines.tariff.policies import held
-from evgym.envs.oligopoly.day import Day
+from evgym.envs.oligopoly.dynamics import Day
+from evgym.envs.oligopoly.power_system import make_system
 from evgym.envs.oligopoly.price_loop import Loop
 from evgym.envs.oligopoly.settings import OligopolySettings
-from evgym.envs.oligopoly.world import make_world
 from evgym.envs.simulation import build
 from evgym.envs.tariff.actions import encode, from_physical
 from evgym.envs.tariff.dynamics import DAYS_PER_MONTH, next_customers, replay
 from evgym.envs.tariff.settings import MAX_PREMIUM, TariffSettings
 from evgym.envs.tariff.state import TARIFFS, Known
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.evaluation.studies.papers.study import Study
 
 COMPETITIVE, TAKER, OLIGOPOLY = "competitive", "strategic rivals, price taker", "oligopoly"
@@ -53,16 +53,16 @@ def typical_day(study: Study) -> dict[str, MarketDay]:
     found, count = {}, study.episodes or (9 if study.full else 3)
     markets = (COMPETITIVE, "competitive", 0), (TAKER, "strategic", 0), (OLIGOPOLY, "strategic", 10)
     for name, rivals, rungs in tqdm(markets, "the typical day", unit="market", disable=not study.progress):
-        world = make_world(
+        system = make_system(
             OligopolySettings.parse(_own(study, OligopolySettings.model_fields) | {"rivals": rivals})
         )
-        events = world.mean_events()
+        events = system.mean_events()
         drawn = [
-            case._replace(events=events) for case in draw_cases(world, world.load_mw, 0, count, study.seed)
+            case._replace(events=events) for case in draw_cases(system, system.load_mw, 0, count, study.seed)
         ]
         game = Game(30 if study.full else 10, 0.5, rungs, rivals_learn=True)
-        loop, rounds = find_equilibrium(world, drawn, events, game, Solving(cohorts=16))
-        days = [Day(world, case) for case in drawn]
+        loop, rounds = find_equilibrium(system, drawn, events, game, Solving(cohorts=16))
+        days = [Day(system, case) for case in drawn]
         for day, expected in zip(days, loop.prices, strict=True):
             day.clear(rounds[-1].bids, exact=True, expected=expected)
             day.deliver_as_sold(rounds[-1].bids)
@@ -70,7 +70,7 @@ def typical_day(study: Study) -> dict[str, MarketDay]:
         prices, losses_mw, fleet_mw = (np.mean(part, axis=0) for part in zip(*hourly, strict=True))
         profit = float(np.mean([day.profit for day in days]))
         found[name] = MarketDay(
-            loop, prices[:, : s.PRICES], losses_mw, fleet_mw, profit, world.source.start_hour
+            loop, prices[:, : s.PRICES], losses_mw, fleet_mw, profit, system.source.start_hour
         )
     return found
 

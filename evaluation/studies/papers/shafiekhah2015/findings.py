@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.evaluation.reports.tables import Table
 from evgym.evaluation.studies.papers.shafiekhah2015.cases import (
     COMPETITIVE,

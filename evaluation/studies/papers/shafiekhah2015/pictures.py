@@ -4,7 +4,7 @@ import numpy as np
 
 from evgym.envs import plotting
 from evgym.envs.oligopoly.price_loop import TOLERANCE
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.evaluation.reports.page import Picture, new_figure
 from evgym.evaluation.studies.papers.shafiekhah2015.cases import (
     COMPETITIVE,

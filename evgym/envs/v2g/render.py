@@ -1,32 +1,28 @@
 """A day's offers, delivery, prices and state of charge."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from evgym.arrays import Floats
 from evgym.envs import plotting
-from evgym.envs.v2g import settlement as s
+from evgym.envs.v2g import state as s
 from evgym.fleet import vehicles as v
+from evgym.fleet.mobility import Fleet
 from evgym.fleet.vehicles import HOURS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from evgym.arrays import Floats
-    from evgym.envs.v2g.simulation import V2G
 
 _RESERVES = (("spinning", plotting.SPIN), ("non-spinning", plotting.OTHER))
 
 
-def draw(simulation: V2G, member: int, figure: Figure) -> None:
-    step = int(simulation.clock[member])
-    offers, market = simulation.records[member, :step], simulation.markets[member]
+def draw(figure: Figure, frame: plotting.Frame, state: Any, vehicles: v.Vehicles, settings: Fleet) -> None:
+    """`vehicles` is a batch of one."""
+    step = int(state["clock"])
+    offers, market = state["records"][:step], state["markets"]
     done = offers[: max(step - HOURS, 0)]
-    power, prices, charge = plotting.hour_axes(figure, 3, simulation.source.start_hour)
-    figure.suptitle(f"V2G, {simulation.day_of(member)}")
+    power, prices, charge = plotting.hour_axes(figure, 3, frame.start_hour)
+    figure.suptitle(f"V2G, {frame.day}")
 
     if len(done):
         _band(power, done[:, s.LEAST], done[:, s.MOST], "0.88", "fleet's range")
@@ -42,10 +38,10 @@ def draw(simulation: V2G, member: int, figure: Figure) -> None:
             _line(prices, market[:, s.SPIN_PRICE + k], colour, label)
     elif step:
         _line(power, offers[:, s.ENERGY], plotting.DOWN, "energy offered", "--")
-    _line(prices, simulation.forecasts[member, :, s.DAY_AHEAD], "0.5", "forecast", ":")
+    _line(prices, state["forecasts"][:, s.DAY_AHEAD], "0.5", "forecast", ":")
 
-    fleet, trips = simulation.vehicles.fleet[member], simulation.vehicles.trips[member]
-    comes, efficiency = fleet[v.DEPARTURE] > fleet[v.ARRIVAL], simulation.rules.efficiency
+    (fleet,), (trips,) = vehicles
+    comes, efficiency = fleet[v.DEPARTURE] > fleet[v.ARRIVAL], settings.efficiency
     edges = np.arange(len(done) + 1)
     made = trips[:, v.TRIP_HOUR] < np.minimum(fleet[v.LEAVES], edges[:, None, None])
     gained = np.append(0, (done[:, s.CHARGED] - done[:, s.DISCHARGED] / efficiency**2).cumsum())
@@ -53,10 +49,10 @@ def draw(simulation: V2G, member: int, figure: Figure) -> None:
     stored = fleet[v.STORED_KWH, comes].sum() + efficiency * (gained - driven)
     capacity = max(fleet[v.BATTERY_KWH, comes].sum(), 1e-9)
     charge.plot(edges, 100 * stored / capacity, color="black", label="all of the day's vehicles")
-    charge.axhline(100 * simulation.settings.fleet.target_soc, color="0.5", linestyle=":", label="guarantee")
+    charge.axhline(100 * settings.target_soc, color="0.5", linestyle=":", label="guarantee")
 
     power.set_ylabel("kW to the grid")
-    prices.set_ylabel(plotting.per_mwh(simulation.currency))
+    prices.set_ylabel(plotting.per_mwh(frame.currency))
     charge.set_ylabel("state of charge, %")
     plotting.legends(power, prices, charge)
 

@@ -1,19 +1,12 @@
 """A day's generation, the fleet's bids and awards, and the prices."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.figure import Figure
 
 from evgym.envs import plotting
-from evgym.envs.v2g import settlement as s
+from evgym.envs.oligopoly.episode import Episode
+from evgym.envs.v2g import state as s
 from evgym.fleet.vehicles import HOURS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from evgym.envs.oligopoly.episode import Episode
 
 _PRODUCTS = (
     ("energy", s.DAY_AHEAD, plotting.DOWN),
@@ -22,18 +15,18 @@ _PRODUCTS = (
 )
 
 
-def draw(episode: Episode, figure: Figure) -> None:
+def draw(figure: Figure, episode: Episode) -> None:
     day, bid, delivered = episode.day, min(episode.clock, HOURS), max(episode.clock - HOURS, 0)
-    system, fleet, prices = plotting.hour_axes(figure, 3, episode.world.source.start_hour)
-    figure.suptitle(f"Oligopoly, {episode.world.settings.rivals} rivals")
-    system.stairs(
+    supply, fleet, prices = plotting.hour_axes(figure, 3, episode.system.source.start_hour)
+    figure.suptitle(f"Oligopoly, {episode.system.settings.rivals} rivals")
+    supply.stairs(
         day.conditions.forecast_mw.sum(axis=1), baseline=None, color="black", label="retailers' load"
     )
     if bid == HOURS:
         tops = day.cleared.output_mw.cumsum(axis=1).T
         for unit, (top, bottom) in enumerate(zip(tops, [0 * tops[0], *tops[:-1]], strict=True)):
             label = None if unit else "generators, from the first up"
-            system.stairs(
+            supply.stairs(
                 top, baseline=bottom, fill=True, color=str(0.6 + 0.12 * (unit % 3)), label=label, zorder=0
             )
     for k, (name, column, colour) in enumerate(_PRODUCTS):
@@ -57,7 +50,7 @@ def draw(episode: Episode, figure: Figure) -> None:
         prices.stairs(
             day.markets[:delivered, s.REAL_TIME], baseline=None, color=plotting.UP, label="real time"
         )
-    system.set_ylabel("MW")
+    supply.set_ylabel("MW")
     fleet.set_ylabel("the fleet's MW")
     prices.set_ylabel(plotting.per_mwh("USD"))
-    plotting.legends(system, fleet, prices)
+    plotting.legends(supply, fleet, prices)

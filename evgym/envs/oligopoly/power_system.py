@@ -3,7 +3,6 @@
 import copy
 import functools
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from evgym.envs.oligopoly.auctions import Bids
 from evgym.envs.oligopoly.market import Market
 from evgym.envs.oligopoly.rivals import Costs, Offers, Rivals
 from evgym.envs.oligopoly.settings import OligopolySettings
-from evgym.envs.v2g import settlement as s
+from evgym.envs.oligopoly.state import Conditions
+from evgym.envs.v2g import dynamics
+from evgym.envs.v2g import state as s
 from evgym.fleet.bidirectional import on_arrival
 from evgym.fleet.model import model_fleets
 from evgym.fleet.source import FleetSource
@@ -26,21 +27,8 @@ SAMPLE = 1000
 _ROUNDS, _DAMPING = 12, 0.5
 
 
-class Conditions(NamedTuple):
-    """A day, as it really is or as a scenario has it."""
-
-    costs: Costs
-    forecast_mw: Floats
-    """(hours, retailers): the load that is bought a day ahead. Everyone knows it."""
-    load_mw: Floats
-    events: Floats
-    """(hours, 3): the called shares of both reserves, and 1 for a forced outage."""
-    vehicles: Vehicles
-    weekend: int
-
-
 @dataclass(frozen=True, eq=False)
-class World:
+class PowerSystem:
     """All of it is public. Nothing here is changed after it is made, but for the market's working arrays."""
 
     settings: OligopolySettings
@@ -54,7 +42,7 @@ class World:
     """(weekend, hours): the share of it that is drawn if vehicles charge on arrival."""
     even_mw: Floats
     """(hours): the fleet's load if it charged evenly whenever plugged in, which is what the rivals expect."""
-    models: Vehicles
+    shadows: Vehicles
     """A few vehicles that act like the average fleet, for a weekday and a weekend day."""
     max_kw: float
     expected: p.Loop
@@ -89,24 +77,24 @@ class World:
         """`errors` are those of the rivals' costs, in standard deviations."""
         noise = self.settings.load_error * rng.standard_normal(forecast_mw.shape).clip(-3, 3)
         events = np.empty((HOURS, s.MARKET_SIZE))
-        s.draw_events(rng.integers(2**64, dtype=np.uint64), *self.settings.event_rates(), events)
+        dynamics.draw_events(rng.integers(2**64, dtype=np.uint64), *self.settings.event_rates(), events)
         costs = self.market.rivals.costs(errors)
         return Conditions(
             costs, forecast_mw, forecast_mw * (1 + noise), events[:, s.PRICES :], fleet, weekend
         )
 
 
-def make_world(settings: OligopolySettings) -> World:
+def make_system(settings: OligopolySettings) -> PowerSystem:
     """With a market of its own, so that environments in different threads never share a solver."""
-    shared = _solved_world(settings.model_copy(update={"commitment": "fast", "control": "fleet"}))
+    shared = _solved_system(settings.model_copy(update={"commitment": "fast", "control": "fleet"}))
     return replace(shared, settings=settings, market=copy.deepcopy(shared.market))
 
 
 @functools.lru_cache(maxsize=8)
-def _solved_world(settings: OligopolySettings) -> World:
+def _solved_system(settings: OligopolySettings) -> PowerSystem:
     source = FleetSource(settings.fleet, None, "all", None, None)
     settings.check_guarantee(source.expected)
-    (models, plugged_kw), max_kw = model_fleets(source.expected), source.expected.max_kw
+    (shadows, plugged_kw), max_kw = model_fleets(source.expected), source.expected.max_kw
     plugged = plugged_kw / max_kw
     samples = [source.expected.scenarios(1, SAMPLE, weekend) for weekend in (0, 1)]
     needed_mwh = settings.vehicles * samples[0].fleet[0, NEED_KWH].mean() / 1000
@@ -128,4 +116,4 @@ def _solved_world(settings: OligopolySettings) -> World:
     start = cleared_prices(rivals.at_cost(rivals.mean))
     loop = p.run_loop(start, lambda prices: cleared_prices(offered(prices)), _ROUNDS, _DAMPING)
     market.anchor(offered(loop.prices), load_mw, bids)
-    return World(settings, source, market, load_mw, plugged, drawn, even_mw, models, max_kw, loop)
+    return PowerSystem(settings, source, market, load_mw, plugged, drawn, even_mw, shadows, max_kw, loop)
