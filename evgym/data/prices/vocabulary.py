@@ -110,7 +110,8 @@ def wording(text: str) -> Wording:
 
 def signed_pairs(headers: Iterable[str]) -> dict[str, frozenset[str]]:
     """The directions of headers that differ only in their sign. A dash alone may be mere punctuation."""
-    texts, ways = set(headers), {}
+    texts = set(headers)
+    ways: dict[str, frozenset[str]] = {}
     for text in texts:
         for plus in re.finditer(r"\+|[Pp]lus|PLUS", text):
             for minus in ("-", "−", "–", "—", "minus", "Minus", "MINUS"):
