@@ -18,8 +18,8 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from evgym.arrays import Floats, Floats32
 from evgym.envs.price_maker.game import AggregatorGame
+from evgym.envs.price_maker.pool import Pool
 from evgym.envs.price_maker.simulation import PriceMaker
-from evgym.envs.price_maker.world import World
 from evgym.envs.simulation import build
 from evgym.folders import claim_folder, hold_folder
 from evgym.progress import progress_bar
@@ -29,7 +29,7 @@ from evgym.training import folder
 from evgym.training.episodes import training_seeds, validation_seeds
 from evgym.training.hyperparameters import Hyperparameters, hyperparameters_for
 from evgym.training.loop import Trainer, lean_torch
-from evgym.training.shaping.price_maker import Shaper
+from evgym.training.shaping.price_maker import Credit
 
 _ROUNDS_BETWEEN_SAVES = 10
 
@@ -39,7 +39,7 @@ class _Games:
 
     def __init__(self, count: int, aggregators: int, settings: Mapping[str, Any]) -> None:
         self.games = [AggregatorGame(aggregators, **settings) for _ in range(count)]
-        self.world, self._agents = self.games[0].world, self.games[0].possible_agents
+        self.pool, self._agents = self.games[0].pool, self.games[0].possible_agents
 
     def reset(self, seeds: Sequence[int]) -> Floats32:
         self.earned = np.zeros((len(self._agents), len(self.games)))
@@ -145,42 +145,42 @@ def train_game(
             claim_folder(stack.enter_context(hold_folder(path)), overwrite)
         learners = []
         for index, path in enumerate(paths):
-            own = settings | {"aggregator": games.world.row_of(index)}
+            own = settings | {"aggregator": games.pool.row_of(index)}
             run: dict[str, Any] = {"env": task.id, "algo": algo, "seed": seed + index, "settings": plain(own)}
             run |= dict.fromkeys(("imitate", "correct", "risk", "days"))
-            run |= {"hyperparameters": plain(hyper), "data": games.world.hashes, "versions": versions}
+            run |= {"hyperparameters": plain(hyper), "data": games.pool.hashes, "versions": versions}
             run["game"] = {"aggregators": aggregators, "player": index + 1}
             folder.clear(path)
-            learners.append(_Learner(path, run, hyper, _alone(games.world, index, own, hyper.num_envs)))
+            learners.append(_Learner(path, run, hyper, _alone(games.pool, index, own, hyper.num_envs)))
             stack.callback(learners[-1].model.logger.close)
         _play(games, learners, hyper, seed, progress)
         judged = _Games(hyper.validation_episodes, aggregators, settings)
         observations = judged.reset(validation_seeds(hyper.validation_episodes))
-        for _ in range(2 * games.world.hours):
+        for _ in range(2 * games.pool.hours):
             observations = judged.step(list(map(_Learner.decide, learners, observations)))[0]
         for learner, profits in zip(learners, judged.earned, strict=True):
             learner.record("validation", float(profits.mean()))
     return paths
 
 
-def _alone(world: World, index: int, settings: Mapping[str, Any], size: int) -> PriceMaker:
+def _alone(pool: Pool, index: int, settings: Mapping[str, Any], size: int) -> PriceMaker:
     simulation = build("price_maker", settings, size)
     assert isinstance(simulation, PriceMaker)
-    simulation.inhabit(world.seen_by(index))
+    simulation.inhabit(pool.seen_by(index))
     return simulation
 
 
 def _play(games: _Games, learners: list[_Learner], hyper: Hyperparameters, seed: int, progress: bool) -> None:
-    rng, length = np.random.default_rng([seed, 2]), 2 * games.world.hours
-    shaper = Shaper(games.world) if hyper.shaping else None
+    rng, length = np.random.default_rng([seed, 2]), 2 * games.pool.hours
+    credit = Credit(games.pool, hyper.num_envs) if hyper.shaping else None
     rounds = math.ceil(hyper.steps / (length * hyper.num_envs))
     with progress_bar("training", rounds * length * hyper.num_envs, "step", progress) as bar:
         for left in reversed(range(rounds)):
             observations = games.reset(training_seeds(rng, hyper.num_envs))
             for step in range(1, length + 1):
                 observations, rewards = games.step(list(map(_Learner.explore, learners, observations)))
-                if shaper is not None:
-                    rewards = shaper.rewards([game.episode for game in games.games]).T
+                if credit is not None:
+                    rewards = credit.rewards({k: game.episode for k, game in enumerate(games.games)}).T
                 for learner, own, seen in zip(learners, rewards, observations, strict=True):
                     learner.learn(hyper.reward_factor * own, seen, ended=step == length)
             bar.update(length * hyper.num_envs)

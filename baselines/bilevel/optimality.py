@@ -108,7 +108,7 @@ class Optimality:
             self.slack[either] <= cp.multiply(most_slack[either], 1 - binding),
         ]
         # Of a row's or a column's two sides, one dual is enough.
-        lower, upper = _twins(sides.origin[either])
+        lower, upper = _opposites(sides.origin[either])
         constraints += [binding[lower] + binding[upper] <= 1] if len(lower) else []
         return Complementarity(self, constraints, binding, either)
 
@@ -182,13 +182,13 @@ class Complementarity:
             return {}
         dual, slack = self.system.dual.value[self.sides], self.system.slack.value[self.sides]
         tight = (slack <= TIGHT) | (dual > slack)
-        lower, upper = _twins(self.system.follower.sides.origin[self.sides])
+        lower, upper = _opposites(self.system.follower.sides.origin[self.sides])
         both = tight[lower] & tight[upper]
         tight[np.where(dual[lower] < dual[upper], lower, upper)[both]] = False
         return {self.binding: tight.astype(float)}
 
 
-def _twins(origin: Ints) -> tuple[Ints, Ints]:
+def _opposites(origin: Ints) -> tuple[Ints, Ints]:
     """The positions of the sides that share a row or a column."""
     order = np.argsort(origin, kind="stable")
     first = np.flatnonzero(np.diff(origin[order]) == 0)

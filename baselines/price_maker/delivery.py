@@ -5,13 +5,16 @@ hours to come is interpolated on a grid, but every kink and jump of the hour its
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from evgym.arrays import Floats, Ints, kernel
 from evgym.baselines.price_maker.parametric import MARGIN_MW, Steps
+from evgym.envs.price_maker.dynamics import deliverable, unbacked
 from evgym.envs.price_maker.fleets import CONNECTED, FULL, LEAST, MOST
-from evgym.envs.price_maker.settlement import Terms, deliverable, owners_pay, unbacked
+from evgym.envs.price_maker.terms import Terms, owners_pay
+from evgym.markets.clearing import ENERGY, REG_DOWN, REG_UP
 
 
 def best_draws(
@@ -65,53 +68,47 @@ def _plan(
         jumps_mw[row, : len(own.price) - 1], price[row, : len(own.price)] = own.low_mw[1:], own.price
     (energy, up, down), connected = award_mw[hours].T, limits[CONNECTED, hours]
     kinks = up, connected - down, energy - terms.band_mw, energy + terms.band_mw
-    corners = np.tile(terms.block_mw * np.arange(len(terms.block_price)), (len(hours), 1))
+    corners = np.tile(terms.corners_mw, (len(hours), 1))
     knots_mw = np.column_stack([*kinks, corners, jumps_mw - MARGIN_MW, jumps_mw + MARGIN_MW])
     knots_mw = np.sort(np.minimum(knots_mw, connected[:, None]).clip(0), axis=1)
     knot_price = np.take_along_axis(price, (knots_mw[..., None] > jumps_mw[:, None]).sum(axis=2), axis=1)
     draw_mw, later = np.zeros(len(steps)), np.zeros((len(hours), points))
-    whole = _solve(
-        *(limits, award_mw, hours, knots_mw, knot_price, terms.block_mw, terms.block_price, terms.band_mw),
-        *(terms.deviation_price, terms.unbacked_price, later, charged_mwh, draw_mw),
-    )
+    whole = _solve(terms.params, limits, award_mw, hours, knots_mw, knot_price, later, charged_mwh, draw_mw)
     return draw_mw, hours, later, whole
 
 
 @kernel
 def _solve(
+    params: Any,
     limits: Floats,
     award_mw: Floats,
     hours: Ints,
     knots_mw: Floats,
     knot_price: Floats,
-    block_mw: float,
-    block_price: Floats,
-    band_mw: float,
-    deviation_price: float,
-    unbacked_price: float,
     later: Floats,
     charged_mwh: float,
     draw_mw: Floats,
 ) -> float:
     """`later[i]` becomes the value of the hours after `hours[i]`, on an even grid from its LEAST to its MOST."""
-    profit = np.empty(knots_mw.shape)
+    terms, profit = params[0], np.empty(knots_mw.shape)
+    fine = terms.unbacked_price
     for i, hour in enumerate(hours):
-        energy, up, down = award_mw[hour, 0], award_mw[hour, 1], award_mw[hour, 2]
+        energy, up, down = award_mw[hour, ENERGY], award_mw[hour, REG_UP], award_mw[hour, REG_DOWN]
         for k, draw in enumerate(knots_mw[i]):
             profit[i, k] = (
-                owners_pay(draw, block_mw, block_price)
+                owners_pay(draw, terms.block_mw, terms.block_price)
                 - knot_price[i, k] * (draw - energy)
-                - deviation_price * max(abs(draw - energy) - band_mw, 0.0)
-                - unbacked_price * unbacked(up, down, draw, limits[CONNECTED, hour], np.inf)
+                - terms.deviation_price * max(abs(draw - energy) - terms.band_mw, 0.0)
+                - fine * unbacked(up, down, draw, limits[CONNECTED, hour], np.inf)
             )
     for i in range(len(hours) - 1, 0, -1):
         low, high = limits[LEAST, hours[i - 1]], limits[MOST, hours[i - 1]]
-        hour_ahead = limits, hours[i], award_mw[hours[i], 2], unbacked_price, knots_mw[i], profit[i], later[i]
+        hour_ahead = limits, hours[i], award_mw[hours[i], REG_DOWN], fine, knots_mw[i], profit[i], later[i]
         for point in range(later.shape[1]):
             later[i - 1, point] = _best(low + (high - low) * point / (later.shape[1] - 1), *hour_ahead)[0]
     whole = 0.0
     for i, hour in enumerate(hours):
-        hour_ahead = limits, hour, award_mw[hour, 2], unbacked_price, knots_mw[i], profit[i], later[i]
+        hour_ahead = limits, hour, award_mw[hour, REG_DOWN], fine, knots_mw[i], profit[i], later[i]
         value, draw_mw[hour] = _best(charged_mwh, *hour_ahead)
         whole = value if i == 0 else whole
         charged_mwh += draw_mw[hour]

@@ -1,7 +1,7 @@
 """Progressive hedging (Rockafellar and Wets, 1991): one small problem for each scenario, in parallel.
 
 The scenarios must agree on the awards and on the CVaR's threshold ζ. They negotiate on their linear
-relaxations, where the method converges. The consensus is polished into a plan, and the last multipliers,
+relaxations, where the method converges. A local search makes a plan of the consensus, and the last multipliers,
 applied to the scenarios' own MILPs, give the Lagrangian bound.
 """
 

@@ -1,137 +1,120 @@
 """The bilevel problem as one MILP. Each price cell and each price step gets a binary.
 
-A choice among polytopes is written by its convex hull, as weights on their corners, so there is no big-M and
-the relaxation is tight. Price × quantity is linear, because each corner has its own price.
+Equation numbers are those of Wu et al. (2016). The callers maximise the CVaR of the profits: (4), (14) and (15).
 """
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from evgym.arrays import Floats, Ints
+from evgym.arrays import Floats
 from evgym.baselines.expressions import sums
+from evgym.baselines.price_maker.parametric import Steps
+from evgym.baselines.price_maker.pieces import Choice, choose_cells, choose_steps
 from evgym.baselines.price_maker.problem import Problem
 from evgym.envs.price_maker.fleets import CONNECTED, FULL, LEAST, MOST
-from evgym.envs.price_maker.settlement import Terms, owners_pay
+from evgym.envs.price_maker.terms import Terms, owners_pay
+from evgym.markets.clearing import ENERGY, REG_DOWN, REG_UP
+
+Constraints = list[cp.Constraint]
 
 
 class Fleet:
-    """Awards [hour, product] and draws [scenario, hour] under (5)–(13), and the fine for unbacked regulation."""
+    """Awards [hour, product] and draws [scenario, hour], and the fine for unbacked regulation.
+
+    The variables' bounds are (9), 0 ≤ draw ≤ connected, and (10) with (12), least ≤ charged ≤ most.
+    """
 
     def __init__(self, terms: Terms, connected_mw: Floats, limits: Floats) -> None:
-        count, hours = len(limits), len(connected_mw)
-        self.award = cp.Variable((hours, 3), bounds=[0, np.repeat(connected_mw[:, None], 3, axis=1)])
-        self.draw = cp.Variable((count, hours), bounds=[0, limits[:, CONNECTED]])
-        charged = cp.Variable(
-            (count, hours), bounds=[np.minimum(limits[:, LEAST], limits[:, MOST]), limits[:, MOST]]
+        shape, most = (len(limits), len(connected_mw)), limits[:, MOST]
+        self.award = cp.Variable(
+            (len(connected_mw), 3), bounds=[0, np.repeat(connected_mw[:, None], 3, axis=1)]
         )
-        self.constraints = [
-            self.award[:, 1] <= self.award[:, 0],
-            self.award[:, 0] + self.award[:, 2] <= connected_mw,
-            charged - charged @ sparse.eye_array(hours, k=1) == self.draw,
-        ]
-        up, down = (np.ones((count, 1)) @ self.award[:, [product]].T for product in (1, 2))
-        idle, space = limits[:, CONNECTED] - self.draw, limits[:, FULL] - charged
-        self.unbacked = cp.pos(up - self.draw) + cp.maximum(down - idle, down - space, 0)
+        self.draw = cp.Variable(shape, bounds=[0, limits[:, CONNECTED]])
+        self.charged = cp.Variable(shape, bounds=[np.minimum(limits[:, LEAST], most), most])
+        self.constraints = self._regulation_limits(connected_mw) + self._charging()
+        self.unbacked = self._unbacked(limits)
         self.fine = terms.unbacked_price * cp.sum(self.unbacked, axis=1)
+
+    def _regulation_limits(self, connected_mw: Floats) -> Constraints:
+        """(5) up ≤ energy, and (6) energy + down ≤ connected."""
+        energy = self.award[:, ENERGY]
+        return [self.award[:, REG_UP] <= energy, energy + self.award[:, REG_DOWN] <= connected_mw]
+
+    def _charging(self) -> Constraints:
+        """(11) charged[t] − charged[t − 1] = draw[t], at the meter."""
+        return [self.charged - self.charged @ sparse.eye_array(self.draw.shape[1], k=1) == self.draw]
+
+    def _unbacked(self, limits: Floats) -> cp.Expression:
+        """By how much a delivery breaks (5) and (6): (up − draw)⁺ + (down − min(idle chargers, battery space))⁺."""
+        up, down = (np.ones((len(limits), 1)) @ self.award[:, [product]].T for product in (REG_UP, REG_DOWN))
+        idle, space = limits[:, CONNECTED] - self.draw, limits[:, FULL] - self.charged
+        return cp.pos(up - self.draw) + cp.maximum(down - idle, down - space, 0)
 
 
 class Model:
-    """`profits` has one entry for each scenario. Without `integer` or `integer_steps`, it is a relaxation."""
+    """`profits` is (3) for each scenario. Without `integer` or `integer_steps`, it is a relaxation."""
 
     def __init__(self, problem: Problem, integer: bool = True, integer_steps: bool = True) -> None:
-        self.problem = problem
-        fleet = self.fleet = Fleet(problem.terms, problem.connected_mw, problem.limits)
+        self.problem, terms = problem, problem.terms
+        fleet = self.fleet = Fleet(terms, problem.connected_mw, problem.limits)
+        # The scenarios and hours in which the fleet can draw or bid.
+        self._at_stake = np.nonzero((problem.limits[:, CONNECTED] > 0) | (problem.connected_mw > 0))
+        self._offered = [problem.steps[s][t] for s, t in zip(*self._at_stake, strict=True)]
+        self._cells = [choose_cells(list(cells.values()), integer) for cells in problem.cells]
+        steps = self._steps = choose_steps(self._offered, terms.corners_mw[1:], integer and integer_steps)
+        money = [cp.Variable() for _ in problem.cells]  # Or each scenario's row would repeat every corner.
+        energy, excess = (cp.Variable(len(steps.price), nonneg=True) for _ in range(2))
+
         self.constraints = list(fleet.constraints)
-        self._flags: list[cp.Variable] = []
-        day_ahead = sum(
-            probability * self._day_ahead(profile, integer)
-            for profile, probability in enumerate(problem.profile_probability)
+        for hours, cells, own in zip(problem.cells, self._cells, money, strict=True):
+            self.constraints += self._day_ahead_clearing(list(hours), cells, own)
+        self.constraints += self._real_time_clearing(steps, energy) + self._deviation_band(
+            steps, energy, excess
         )
-        self.profits = day_ahead + self._real_time(integer and integer_steps) - fleet.fine
+        day_ahead = sum(p * own for p, own in zip(problem.profile_probability, money, strict=True))
+        self.profits = day_ahead + self._delivery_profits(steps, energy, excess) - fleet.fine
+
+    def _day_ahead_clearing(self, hours: list[int], cells: Choice, money: cp.Variable) -> Constraints:
+        """(16)–(29) a day ahead: the awards lie in one cell, and `money` is theirs at that cell's prices."""
+        award, corners_mw = self.fleet.award, cells.corners_mw
+        return [
+            *cells.constraints,
+            *(cells.point(corners_mw[:, k]) == award[hours, k] for k in (ENERGY, REG_UP, REG_DOWN)),
+            money == ((cells.price[cells.piece] * corners_mw) @ self.problem.earns) @ cells.weight,
+        ]
+
+    def _real_time_clearing(self, steps: Choice, energy: cp.Variable) -> Constraints:
+        """Each draw lies on one step. `energy` is the award, split by step: 0 ≤ energy ≤ connected·chosen."""
+        scenario, hour = self._at_stake
+        return [
+            *steps.constraints,
+            steps.point(steps.corners_mw) == self.fleet.draw[scenario, hour],
+            steps.by_group(energy) == self.fleet.award[hour, ENERGY],
+            energy <= cp.multiply(self.problem.connected_mw[hour[steps.group]], steps.chosen),
+        ]
+
+    def _deviation_band(self, steps: Choice, energy: cp.Variable, excess: cp.Variable) -> Constraints:
+        """(7), and (8) with a way out: |draw − energy| ≤ band + excess."""
+        deviation, band = steps.part(steps.corners_mw) - energy, self.problem.terms.band_mw * steps.chosen
+        return [excess >= deviation - band, excess >= -deviation - band]
+
+    def _delivery_profits(self, steps: Choice, energy: cp.Variable, excess: cp.Variable) -> cp.Expression:
+        """By scenario: the owners' pay (2), less price·(draw − energy) and the penalty on the excess."""
+        terms, count, scenario = self.problem.terms, len(self.problem.limits), self._at_stake[0][steps.group]
+        pay = np.array([owners_pay(corner, terms.block_mw, terms.block_price) for corner in steps.corners_mw])
+        return (
+            sums(scenario[steps.piece], count, pay - steps.price[steps.piece] * steps.corners_mw)
+            @ steps.weight
+            + sums(scenario, count, steps.price) @ energy
+            - sums(scenario, count, terms.deviation_price) @ excess
+        )
 
     def start(self, award_mw: Floats, draw_mw: Floats) -> dict[cp.Variable, Floats]:
         """The binaries of a known plan, for the solver to begin with."""
-        choices = [
-            [(len(own.price), own.costs(award_mw[hour]).argmax()) for hour, own in cells.items()]
-            for cells in self.problem.cells
+        picks = [
+            [own.costs(award_mw[t]).argmax() for t, own in cells.items()] for cells in self.problem.cells
         ]
-        steps = [(self.problem.steps[s][t], draw_mw[s, t]) for s, t in zip(*self._at_stake(), strict=True)]
-        choices.append([(len(own.price), np.searchsorted(own.low_mw[1:], draw)) for own, draw in steps])
-        return {
-            flags: np.concatenate([np.arange(count) == index for count, index in picks]).astype(float)
-            for flags, picks in zip(self._flags, choices, strict=True)
-            if flags.attributes["boolean"]
-        }
-
-    def _at_stake(self) -> tuple[Ints, ...]:
-        """The scenarios and hours in which the fleet can draw or bid."""
-        return np.nonzero((self.problem.limits[:, CONNECTED] > 0) | (self.problem.connected_mw > 0))
-
-    def _choice(self, piece: Ints, group: Ints, integer: bool) -> tuple[cp.Variable, cp.Variable]:
-        """Weights on corners, and flags on the pieces that they belong to: one piece is chosen in each group."""
-        weight = cp.Variable(len(piece), nonneg=True)
-        chosen = cp.Variable(len(group), boolean=True) if integer else cp.Variable(len(group), nonneg=True)
-        self._flags.append(chosen)
-        self.constraints += [
-            sums(piece, len(group)) @ weight == chosen,
-            sums(group, group.max() + 1) @ chosen == 1,
-        ]
-        return weight, chosen
-
-    def _day_ahead(self, profile: int, integer: bool) -> cp.Expression:
-        """The first two lines of (3): the awards lie in one cell, at that cell's prices."""
-        hours, cells = list(self.problem.cells[profile]), list(self.problem.cells[profile].values())
-        counts = [len(own.price) for own in cells]
-        firsts = np.cumsum(counts) - counts
-        cell = np.concatenate([first + own.cell for first, own in zip(firsts, cells, strict=True)])
-        hour_of_cell = np.repeat(np.arange(len(hours)), counts)
-        corners_mw = np.vstack([own.corners_mw for own in cells])
-        price = np.vstack([own.price for own in cells])
-        weight, _ = self._choice(cell, hour_of_cell, integer)
-        self.constraints += [
-            sums(hour_of_cell[cell], len(hours), corners_mw[:, product]) @ weight
-            == self.fleet.award[hours, product]
-            for product in range(3)
-        ]
-        money = cp.Variable()  # Named once, so that each scenario's row does not repeat every corner.
-        self.constraints.append(money == ((price[cell] * corners_mw) @ self.problem.earns) @ weight)
-        return money
-
-    def _real_time(self, integer: bool) -> cp.Expression:
-        """The owners' pay, the last line of (3) and the penalty on (8): each draw lies on one step."""
-        problem, terms, fleet = self.problem, self.problem.terms, self.fleet
-        scenario, hour = self._at_stake()
-        steps = [problem.steps[s][t] for s, t in zip(scenario, hour, strict=True)]
-        group = np.repeat(np.arange(len(steps)), [len(own.price) for own in steps])
-        low_mw, high_mw, price = np.concatenate(
-            [(own.low_mw, own.high_mw, own.price) for own in steps], axis=1
-        )
-        # A step's corners are its two ends, and the owners' corners between them.
-        inner_mw = np.tile(terms.block_mw * np.arange(1, len(terms.block_price)), (len(price), 1))
-        used = np.c_[
-            np.ones(len(price)),
-            high_mw > low_mw,
-            (inner_mw > low_mw[:, None]) & (inner_mw < high_mw[:, None]),
-        ]
-        step, column = np.nonzero(used)
-        corners_mw = np.c_[low_mw, high_mw, inner_mw][step, column]
-        weight, chosen = self._choice(step, group, integer)
-
-        # The award, too, is split by step: all of it goes to the chosen one.
-        energy, excess = cp.Variable(len(price), nonneg=True), cp.Variable(len(price), nonneg=True)
-        deviation = sums(step, len(price), corners_mw) @ weight - energy
-        self.constraints += [
-            sums(group[step], len(steps), corners_mw) @ weight == fleet.draw[scenario, hour],
-            sums(group, len(steps)) @ energy == fleet.award[hour, 0],
-            energy <= cp.multiply(problem.connected_mw[hour[group]], chosen),
-            excess >= deviation - terms.band_mw * chosen,
-            excess >= -deviation - terms.band_mw * chosen,
-        ]
-        pay = np.array([owners_pay(corner, terms.block_mw, terms.block_price) for corner in corners_mw])
-        count, owner = len(problem.limits), scenario[group]
-        return (
-            sums(owner[step], count, pay - price[step] * corners_mw) @ weight
-            + sums(owner, count, price) @ energy
-            - sums(owner, count, terms.deviation_price) @ excess
-        )
+        picks.append(list(map(Steps.index, self._offered, draw_mw[self._at_stake])))
+        choices = zip([*self._cells, self._steps], picks, strict=True)
+        return {one.chosen: one.flags(own) for one, own in choices if one.chosen.attributes["boolean"]}

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.baselines.price_maker.contest import Contest, Deviation, Player
+from evgym.baselines.price_maker.bidding_game import BiddingGame, Deviation, Player
 from evgym.baselines.price_maker.problem import ledgers
-from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker import actions as a
+from evgym.envs.price_maker.dynamics import hour_profits
 from evgym.progress import progress_bar
 
-_PRICES = [s.MARKDOWN, s.UP_PRICE, s.DOWN_PRICE]
+_PRICES = [a.MARKDOWN, a.UP_PRICE, a.DOWN_PRICE]
 # The regression update's trial bids for each step, their spread, and its largest step, in $/MWh and $/MW.
 _TRIALS, _TRIAL_SPREAD, _LARGEST_STEP = 8, 1.5, 2.0
 _SETTLED_STEP = 0.02
@@ -19,56 +20,56 @@ _SETTLED_STEP = 0.02
 @dataclass(frozen=True, eq=False)
 class Found:
     deviations: list[Deviation]
-    """Of each player, at the strategies that the contest is left with."""
+    """Of each player, at the strategies that the game is left with."""
     iterations: int
 
 
-def start_at_random(contest: Contest, rng: np.random.Generator) -> None:
+def start_at_random(game: BiddingGame, rng: np.random.Generator) -> None:
     """Step 1. Each bids for all of its chargers, at random prices around those of a market without fleets."""
-    price = contest.outlook.clear().price
-    for player in contest.players:
+    price = game.market.clear().price
+    for player in game.players:
         block_price = player.terms.block_price
-        player.bids[:, ::2] = contest.outlook.world.connected_mw[player.index, :, None]
-        player.bids[:, s.MARKDOWN] = (
+        player.bids[:, ::2] = game.market.pool.connected_mw[player.index, :, None]
+        player.bids[:, a.MARKDOWN] = (
             rng.uniform(block_price[-1], block_price[0], len(price)) - price[:, 0] - 1
         )
         player.bids[:, _PRICES[1:]] = rng.uniform(size=(len(price), 2)) * price[:, 1:]
-    contest.plan_deliveries()
+    game.plan_deliveries()
 
 
-def by_best_responses(contest: Contest, rounds: int, progress: bool) -> Found:
+def by_best_responses(game: BiddingGame, rounds: int, progress: bool) -> Found:
     """Steps 2–4. In turn, each moves to its best response, until a round in which nobody has reason to."""
-    with progress_bar("best responses", rounds * len(contest.players), "response", progress) as bar:
+    with progress_bar("best responses", rounds * len(game.players), "response", progress) as bar:
         for done in range(1, rounds + 1):
-            contest.retrace()
+            game.retrace()
             deviations = []
-            for player in contest.players:
-                deviations.append(deviation := contest.deviation(player))
-                if deviation.gain > contest.worth_moving:
+            for player in game.players:
+                deviations.append(deviation := game.deviation(player))
+                if deviation.gain > game.worth_moving:
                     player.bids, player.draw_mw = deviation.response.bids, deviation.response.draw_mw
                 bar.update()
-            if max(deviation.gain for deviation in deviations) <= contest.worth_moving:
+            if max(deviation.gain for deviation in deviations) <= game.worth_moving:
                 bar.total = bar.n
                 return Found(deviations, done)
-    return Found(contest.deviations(), rounds)
+    return Found(game.deviations(), rounds)
 
 
-def by_regression(contest: Contest, iterations: int, rng: np.random.Generator, progress: bool) -> Found:
+def by_regression(game: BiddingGame, iterations: int, rng: np.random.Generator, progress: bool) -> Found:
     """Steps 2–4 with (34): each moves its mark-downs and regulation prices along its payoff's gradient."""
     done, largest_step = 0, np.inf
     with progress_bar("regression update", iterations, "iteration", progress) as bar:
         while done < iterations and largest_step > _SETTLED_STEP:
             step_size, steps = 1 / (1 + done / 8), []
-            for player in contest.players:
+            for player in game.players:
                 step = step_size * np.clip(
-                    _gradient(contest, player, rng) / player.terms.block_mw, -_LARGEST_STEP, _LARGEST_STEP
+                    _gradient(game, player, rng) / player.terms.block_mw, -_LARGEST_STEP, _LARGEST_STEP
                 )
                 before, player.bids = player.bids, _moved(player, step)
                 steps.append(np.abs(player.bids - before).max())
             done, largest_step = done + 1, float(max(steps))
             bar.update()
-    contest.plan_deliveries()
-    return Found(contest.deviations(), done)
+    game.plan_deliveries()
+    return Found(game.deviations(), done)
 
 
 def _moved(player: Player, step: Floats) -> Floats:
@@ -80,10 +81,10 @@ def _moved(player: Player, step: Floats) -> Floats:
     return bids
 
 
-def _gradient(contest: Contest, player: Player, rng: np.random.Generator) -> Floats:
+def _gradient(game: BiddingGame, player: Player, rng: np.random.Generator) -> Floats:
     """(31): the payoff's slope [hour, bid price], through the awards and through the prices."""
-    award_mw, price = contest.outcome(player)
-    problem = contest.problem(player)
+    award_mw, price = game.outcome(player)
+    problem = game.problem(player)
     player.draw_mw = draw_mw = problem.draws(award_mw)
     real_time_price = problem.real_time_prices(draw_mw)
     profits = ledgers(player.terms, problem.limits, award_mw, draw_mw, price, real_time_price).sum(
@@ -94,7 +95,7 @@ def _gradient(contest: Contest, player: Player, rng: np.random.Generator) -> Flo
     # The history that (32) and (33) are fitted to: trial bids near the present ones, in opposite pairs.
     trials = rng.normal(0, _TRIAL_SPREAD, (_TRIALS // 2, *award_mw.shape))
     bids = np.array([_moved(player, step) for step in (*trials, *-trials)])
-    outcomes = np.array([np.hstack(contest.outcome(replace(player, bids=tried))) for tried in bids])
+    outcomes = np.array([np.hstack(game.outcome(replace(player, bids=tried))) for tried in bids])
 
     gradient, probe_mw = np.zeros_like(award_mw), player.terms.block_mw / 4
     for hour in np.flatnonzero(problem.connected_mw).tolist():
@@ -103,8 +104,8 @@ def _gradient(contest: Contest, player: Player, rng: np.random.Generator) -> Flo
         nearby_mw = award_mw[hour] + probe_mw * np.r_[np.eye(3), -np.eye(3)]
         prices = np.tile(price[hour], (len(nearby_mw), 1))
         money = (
-            s.hour_profits(
-                player.terms.rules, problem.limits, hour, nearby_mw, prices, draw_mw, real_time_price
+            hour_profits(
+                player.terms.params, problem.limits, hour, nearby_mw, prices, draw_mw, real_time_price
             )
             @ weights
         )

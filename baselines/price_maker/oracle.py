@@ -10,16 +10,15 @@ from pydantic import PositiveFloat
 from evgym.arrays import Bools, Floats
 from evgym.baselines.base import Baseline, SolverOptions
 from evgym.baselines.plan import Plan
-from evgym.baselines.price_maker.outlook import Outlook
 from evgym.baselines.price_maker.parametric import Cells, Steps
 from evgym.baselines.price_maker.problem import Problem, Strategy
-from evgym.baselines.price_maker.replay import bid_actions, replay
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
 from evgym.baselines.price_maker.search import OPTIMAL_GAP, Effort
 from evgym.baselines.price_maker.whole import solve_whole
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import Known
-from evgym.envs.price_maker.fleets import CONNECTED
+from evgym.envs.price_maker import actions as a
+from evgym.envs.price_maker.dynamics import Episode, replay
 from evgym.envs.price_maker.scenarios import Scenarios
+from evgym.envs.price_maker.state import Known
 from evgym.markets.dispatch import PriceLimits
 
 
@@ -45,40 +44,39 @@ class Oracle(Baseline):
     future: Scenarios
 
     def begin(self, known: Known) -> None:
-        began, world = time.perf_counter(), known.world
-        outlook = self._outlook = Outlook(world, known.day, self.future)
+        began, pool = time.perf_counter(), known.pool
+        market = self._market = ScenarioMarket(pool, known.day, self.future)
         self._effort = Effort(OPTIMAL_GAP / 2, self.options.solver, self.options.time_limit)
-        self._day_ahead = outlook.trace_day_ahead(0, outlook.alone())
-        best = first = self._attempt(outlook.plain_schedule_mw())
+        self._day_ahead = market.trace_day_ahead(0, market.alone())
+        best = first = self._attempt(market.plain_schedule_mw())
         plan = first.plan
         if not first.exact.all():
             # The steps depend on the schedule, so try again on the plan's own, and bound by a true relaxation.
-            bids = s.quantity_bids(first.strategy.award_mw, world.terms[0])
+            bids = a.quantity_bids(first.strategy.award_mw, pool.terms[0])
             best = max(
-                first, self._attempt(outlook.clear(bids[None]).output_mw), key=lambda tried: tried.earned
+                first, self._attempt(market.clear(bids[None]).output_mw), key=lambda tried: tried.earned
             )
-            relaxed = _optimistic(first.problem, self._day_ahead.exact, first.exact, world.price_limits)
+            relaxed = _optimistic(first.problem, self._day_ahead.exact, first.exact, pool.price_limits)
             bound = solve_whole(relaxed, self._effort)[1].bound
             plan = Plan("feasible", best.earned, bound, 0.0, best.earned, best.earned)
         self.plan = replace(plan, settled=best.earned, seconds=time.perf_counter() - began)
-        self.strategy, self._actions = best.strategy, bid_actions(world, best.strategy.award_mw)
+        self.strategy, self._actions = best.strategy, pool.bid_actions(best.strategy.award_mw)
 
     def _attempt(self, scheduled_mw: Floats) -> _Attempt:
-        outlook = self._outlook
-        (real_time,) = outlook.trace_real_time(scheduled_mw)
-        problem = outlook.problem(0, 0.0, [outlook.alone()], [self._day_ahead], [real_time])
+        market = self._market
+        (real_time,) = market.trace_real_time(scheduled_mw)
+        problem = market.problem(0, 0.0, [market.alone()], [self._day_ahead], [real_time])
         strategy, plan = solve_whole(problem, self._effort)
-        earned = replay(outlook.world, outlook.day, self.future, strategy.award_mw, strategy.draw_mw[0])
-        exact = real_time.exact(outlook.operator, outlook.conditions[0], self._day_ahead)
+        earned = replay(
+            Episode(market.operator, market.day, self.future), strategy.award_mw, strategy.draw_mw[0]
+        )
+        exact = real_time.exact(market.operator, market.conditions[0], self._day_ahead)
         return _Attempt(earned, strategy, plan, problem, exact)
 
     def act(self, known: Known) -> Floats:
         if known.present is None:
-            return self._actions[known.step]
-        hour = known.step - known.world.hours
-        connected_mw = self._outlook.limits[0, 0, CONNECTED, hour]
-        knots_mw = s.draw_knots_mw(known.present.award_mw[hour], connected_mw, known.world.terms[0])
-        return s.encode_draw(self.strategy.draw_mw[0, hour], knots_mw)
+            return self._actions[known.hour]
+        return known.action(draw_mw=self.strategy.draw_mw[0, known.hour])
 
 
 def _optimistic(problem: Problem, cells_hold: bool, steps_hold: Bools, limits: PriceLimits) -> Problem:

@@ -7,7 +7,7 @@ routines ask for cost and slope only at the corners of the tangents that they ha
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial import HalfspaceIntersection
@@ -32,8 +32,11 @@ class Steps:
         """With several prices the intervals overlap, and an optimiser may pick any: a relaxation."""
         return cls(np.zeros(len(prices)), np.full(len(prices), reach_mw), np.array(prices))
 
+    def index(self, load_mw: Floats | float) -> Any:
+        return np.searchsorted(self.low_mw[1:], load_mw)
+
     def price_at(self, load_mw: Floats | float) -> Floats:
-        return self.price[np.searchsorted(self.low_mw[1:], load_mw)]
+        return self.price[self.index(load_mw)]
 
     def residual(self, others_mw: Floats, probability: Floats, reach_mw: float) -> Self:
         """The mean price for a fleet's own load, while others draw one of these amounts."""

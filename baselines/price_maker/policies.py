@@ -14,13 +14,12 @@ from evgym.baselines.price_maker.central import central_awards
 from evgym.baselines.price_maker.driver import Driver
 from evgym.baselines.price_maker.general import solve_general
 from evgym.baselines.price_maker.hedging import solve_by_hedging
-from evgym.baselines.price_maker.outlook import Outlook
 from evgym.baselines.price_maker.problem import Strategy
-from evgym.baselines.price_maker.replay import bid_actions
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
 from evgym.baselines.price_maker.search import OPTIMAL_GAP, Effort
 from evgym.baselines.price_maker.whole import solve_whole
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import Known
+from evgym.envs.price_maker import actions as a
+from evgym.envs.price_maker.state import Known
 from evgym.errors import notice
 from evgym.parallel import Backend
 from evgym.uncertainty.reduction import MAX_SCENARIOS
@@ -79,13 +78,11 @@ class Bidder(Baseline):
         began = time.perf_counter()
         self.award_mw, plan = self.decide(known)
         self.plan = replace(plan, seconds=time.perf_counter() - began)
-        self.actions = bid_actions(known.world, self.award_mw)
-        self._driver = Driver(known.world, self.takes_prices)
+        self.actions = known.pool.bid_actions(self.award_mw)
+        self._driver = Driver(known.pool, self.takes_prices)
 
     def act(self, known: Known) -> Floats:
-        if known.present is None:
-            return self.actions[known.step]
-        return self._driver.act(known.step - known.world.hours, known.present)
+        return self.actions[known.hour] if known.present is None else self._driver.act(known, known.present)
 
 
 class Central(Bidder):
@@ -94,7 +91,7 @@ class Central(Bidder):
     options_class = SolverOptions
 
     def decide(self, known: Known) -> tuple[Floats, Plan]:
-        return central_awards(known.world, known.day, self.options.solver, self.options.time_limit)
+        return central_awards(known.pool, known.day, self.options.solver, self.options.time_limit)
 
 
 class PriceTaker(Bidder):
@@ -102,19 +99,19 @@ class PriceTaker(Bidder):
 
     options_class = CvarOptions
 
-    def solve(self, outlook: Outlook) -> tuple[Strategy, Plan]:
+    def solve(self, market: ScenarioMarket) -> tuple[Strategy, Plan]:
         return solve_whole(
-            outlook.at_fixed_prices(self.options.alpha), replace(self.options.effort, gap=OPTIMAL_GAP)
+            market.at_fixed_prices(self.options.alpha), replace(self.options.effort, gap=OPTIMAL_GAP)
         )
 
     def decide(self, known: Known) -> tuple[Floats, Plan]:
-        options, world = self.options, known.world
-        self.scenarios = world.sample(options.draws, options.scenarios, options.seed)
-        outlook = Outlook(world, known.day, self.scenarios)
-        self.strategy, plan = self.solve(outlook)
-        bids = s.quantity_bids(self.strategy.award_mw, world.terms[0])
-        ledger = outlook.settle(outlook.alone(bids, self.strategy.draw_mw)).ledger[0]
-        return self.strategy.award_mw, replace(plan, settled=float(outlook.probability @ ledger.sum(axis=1)))
+        options, pool = self.options, known.pool
+        self.scenarios = pool.sample(options.draws, options.scenarios, options.seed)
+        market = ScenarioMarket(pool, known.day, self.scenarios)
+        self.strategy, plan = self.solve(market)
+        bids = a.quantity_bids(self.strategy.award_mw, pool.terms[0])
+        ledger = market.settle(market.alone(bids, self.strategy.draw_mw)).ledger[0]
+        return self.strategy.award_mw, replace(plan, settled=float(market.probability @ ledger.sum(axis=1)))
 
 
 class Bilevel(PriceTaker):
@@ -123,11 +120,11 @@ class Bilevel(PriceTaker):
     options_class = BilevelOptions
     takes_prices = False
 
-    def solve(self, outlook: Outlook) -> tuple[Strategy, Plan]:
-        options, scheduled_mw = self.options, outlook.plain_schedule_mw()
-        day_ahead = outlook.trace_day_ahead(0, outlook.alone())
-        real_time = outlook.trace_real_time(scheduled_mw)
-        self.problem = problem = outlook.problem(0, options.alpha, [outlook.alone()], [day_ahead], real_time)
+    def solve(self, market: ScenarioMarket) -> tuple[Strategy, Plan]:
+        options, scheduled_mw = self.options, market.plain_schedule_mw()
+        day_ahead = market.trace_day_ahead(0, market.alone())
+        real_time = market.trace_real_time(scheduled_mw)
+        self.problem = problem = market.problem(0, options.alpha, [market.alone()], [day_ahead], real_time)
         large = options.scenarios * (1 - options.alpha) > _LARGEST_WHOLE_TAIL
         if options.method == "hedging" or (options.method == "auto" and large):
             strategy, plan = solve_by_hedging(
@@ -136,7 +133,7 @@ class Bilevel(PriceTaker):
         else:
             strategy, plan = solve_whole(problem, options.effort)
         if options.method == "kkt":
-            award_mw, _, plan = solve_general(outlook, options.alpha, scheduled_mw, strategy, options.effort)
+            award_mw, _, plan = solve_general(market, options.alpha, scheduled_mw, strategy, options.effort)
             proven = plan.status == "optimal" and plan.gap <= OPTIMAL_GAP
             status = "feasible" if plan.status == "optimal" and not proven else plan.status
             return problem.play(award_mw), replace(plan, status=status)

@@ -9,8 +9,10 @@ import numpy as np
 from evgym.arrays import Floats, Ints
 from evgym.baselines.price_maker.delivery import best_draws
 from evgym.baselines.price_maker.parametric import Cells, Steps
-from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker.dynamics import settle
 from evgym.envs.price_maker.fleets import CONNECTED, MOST
+from evgym.envs.price_maker.state import LEDGER
+from evgym.envs.price_maker.terms import Terms
 from evgym.uncertainty.tail import cvar
 
 
@@ -27,7 +29,7 @@ class Strategy:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    terms: s.Terms
+    terms: Terms
     alpha: float
     connected_mw: Floats
     cells: list[dict[int, Cells]]
@@ -105,13 +107,13 @@ class Problem:
 
 
 def ledgers(
-    terms: s.Terms, limits: Floats, award_mw: Floats, draw_mw: Floats, price: Floats, real_time_price: Floats
+    terms: Terms, limits: Floats, award_mw: Floats, draw_mw: Floats, price: Floats, real_time_price: Floats
 ) -> Floats:
     """[scenario, hour, part], by the environment's own settlement."""
-    ledger, rules = np.zeros((*draw_mw.shape, len(s.LEDGER))), terms.rules
+    ledger = np.zeros((*draw_mw.shape, len(LEDGER)))
     for scenario, hour in np.argwhere((limits[:, CONNECTED] > 0) | award_mw.any(axis=1)).tolist():
-        s.settle(
-            *(rules, limits[scenario], hour, award_mw[hour], price[hour], draw_mw[scenario]),
+        settle(
+            *(terms.params, limits[scenario], hour, award_mw[hour], price[hour], draw_mw[scenario]),
             *(real_time_price[scenario, hour], ledger[scenario, hour]),
         )
     return ledger

@@ -6,7 +6,7 @@ import numpy as np
 
 from evgym.arrays import Bools, Floats
 from evgym.baselines.price_maker.parametric import Cells, Steps, trace_cells, trace_steps
-from evgym.envs.price_maker.world import Operator
+from evgym.envs.price_maker.pool import Operator
 from evgym.markets.clearing import Bids, Conditions, Day, DayAheadMarket
 
 
@@ -68,7 +68,7 @@ class RealTimeResponse:
 
     def exact(self, operator: Operator, conditions: Conditions, day_ahead: DayAheadResponse) -> Bools:
         """The hours whose steps hold for every schedule that the fleet can cause, because (27) is slack."""
-        units = operator.world.system.units
+        units = operator.pool.system.units
         floor_mw, ceiling_mw = day_ahead.most_mw - units.ramp_mw, day_ahead.least_mw + units.ramp_mw
         slack = (self.least_mw > floor_mw + 1e-7) | (floor_mw <= units.min_mw + 1e-7)
         slack &= (self.most_mw < ceiling_mw - 1e-7) | (ceiling_mw >= units.max_mw - 1e-7)
@@ -84,7 +84,7 @@ def real_time_response(
     hours: Bools,
 ) -> RealTimeResponse:
     """Traces `hours`, up to each one's `reach_mw`. The others, in which the fleet has no stake, get no price."""
-    market, on = operator.real_time_hour, operator.world.on
+    market, on = operator.real_time_hour, operator.pool.on
     steps = [Steps.flat(0.0, 0.0)] * len(on)
     least_mw, most_mw = np.full(on.shape, np.inf), np.full(on.shape, -np.inf)
     for hour in np.flatnonzero(hours).tolist():

@@ -9,13 +9,12 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline
 from evgym.baselines.fitting import Fitted, coordinate_search
-from evgym.baselines.price_maker.replay import bid_actions
+from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import fleets
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import Known, Present
+from evgym.envs.price_maker.pool import Pool
 from evgym.envs.price_maker.settings import PriceMakerSettings
 from evgym.envs.price_maker.simulation import PriceMaker
-from evgym.envs.price_maker.world import World
+from evgym.envs.price_maker.state import Known, Present
 from evgym.envs.simulation import Simulation
 from evgym.markets.clearing import Conditions
 from evgym.uncertainty.split import FIRST_TRAINING_SEED
@@ -37,10 +36,10 @@ class Rule(Baseline):
     kind = "rule"
 
     def begin(self, known: Known) -> None:
-        self.actions = bid_actions(known.world, known.world.on_arrival_awards())
+        self.actions = known.pool.bid_actions(known.pool.on_arrival_awards())
 
     def act(self, known: Known) -> Floats:
-        return self.actions[known.step] if known.present is None else np.eye(s.ACTION_SIZE)[s.DELIVERY]
+        return self.actions[known.hour] if known.present is None else np.eye(a.ACTION_SIZE)[a.DELIVERY]
 
 
 class Heuristic(Fitted):
@@ -60,10 +59,10 @@ class Heuristic(Fitted):
     def fit(cls, given: Mapping[str, Any], training: Simulation) -> dict[str, Any]:
         """Each episode solves its own LPs, so larger markets get fewer."""
         assert isinstance(training, PriceMaker)
-        world = training.world
-        buses = world.system.load_mw.shape[1] * (1 + world.settings.operator_scenarios)
-        few = PriceMaker(world.settings, min(max(_MOST_BUSES // buses, 2), training.size))
-        seeds, probability = weighted_seeds(world, few.size)
+        pool = training.pool
+        buses = pool.system.load_mw.shape[1] * (1 + pool.settings.operator_scenarios)
+        few = PriceMaker(pool.settings, min(max(_MOST_BUSES // buses, 2), training.size))
+        seeds, probability = weighted_seeds(pool, few.size)
 
         def mean_profit(parameters: Mapping[str, Any]) -> float:
             few.reset(few.everyone, seeds)
@@ -72,16 +71,16 @@ class Heuristic(Fitted):
         return coordinate_search(mean_profit, cls.candidates, sweeps=1)
 
     def begin(self, known: Known) -> None:
-        world, forecast = known.world, known.day.forecast
-        system, terms, connected_mw = world.system, world.terms[0], world.connected_mw[0]
-        need_mwh, error = world.expected[0, fleets.MOST, -1], world.settings.fleet_error
+        pool, forecast = known.pool, known.day.forecast
+        system, terms, connected_mw = pool.system, known.terms, known.connected_mw
+        need_mwh, error = pool.expected[0, fleets.MOST, -1], pool.settings.fleet_error
         weights = connected_mw * cheapness(forecast, self.options.tilt)
         draw_mw = np.minimum(need_mwh * weights / weights.sum(), connected_mw)
         firm_mw = connected_mw - _POWER_MARGIN * error * (connected_mw.max() - connected_mw)
         price, sold_mw = undercut(
             np.column_stack([_UP * draw_mw, firm_mw - draw_mw]).clip(0),
-            system.regulation_to_buy_mw(forecast.load_mw, world.on),
-            (world.on @ system.units.regulation_mw / len(system.regulation_prices))[:, None],
+            system.regulation_to_buy_mw(forecast.load_mw, pool.on),
+            (pool.on @ system.units.regulation_mw / len(system.regulation_prices))[:, None],
             np.append(system.regulation_prices, np.inf).clip(max=terms.regulation_cap),
         )
         # Regulation up needs a draw to cut, even on a night when the fleet needs little.
@@ -89,28 +88,25 @@ class Heuristic(Fitted):
         sold_mw[:, 1] = np.minimum(sold_mw[:, 1], connected_mw - sold_mw[:, 0])
         wanted_mw = draw_mw + self.options.surplus * terms.band_mw
         energy_mw = wanted_mw.clip(sold_mw[:, 0], connected_mw - sold_mw[:, 1])
-        bids = s.quantity_bids(np.column_stack([energy_mw, sold_mw]), terms)
-        bids[:, [s.UP_PRICE, s.DOWN_PRICE]] = price - _UNDERCUT
-        self.actions = s.encode_bids(bids, terms, connected_mw)
+        bids = a.quantity_bids(np.column_stack([energy_mw, sold_mw]), terms)
+        bids[:, [a.UP_PRICE, a.DOWN_PRICE]] = price - _UNDERCUT
+        self.actions = a.encode_bids(bids, terms, connected_mw)
 
     def act(self, known: Known) -> Floats:
-        if known.present is None:
-            return self.actions[known.step]
-        return self._deliver(known.step - known.world.hours, known.present, known.world.terms[0])
+        return self.actions[known.hour] if known.present is None else self._deliver(known, known.present)
 
-    def _deliver(self, hour: int, present: Present, terms: s.Terms) -> Floats:
+    def _deliver(self, known: Known, present: Present) -> Floats:
         """The lowest draw that is free of penalties, and this hour's share of what those leave to charge."""
-        limits = fleets.limits(present.cohorts)
+        hour, limits = known.hour, present.limits
         connected_mw = limits[fleets.CONNECTED, hour:]
         if connected_mw[0] == 0:
-            return np.zeros(s.ACTION_SIZE)
-        low_mw, high_mw = s.free_draws_mw(present.award_mw[hour:], connected_mw, terms)
+            return np.zeros(a.ACTION_SIZE)
+        low_mw, high_mw = a.free_draws_mw(present.award_mw[hour:], connected_mw, known.terms)
         left_mwh = max(limits[fleets.MOST, -1] - present.charged_mwh - low_mw.sum(), 0.0)
         room_mw = (high_mw - low_mw).clip(1e-3 * connected_mw)
         weights = room_mw * cheapness(present.conditions, 2 * self.options.tilt)[hour:]
         extra_mw = min(left_mwh * weights[0] / weights.sum(), room_mw[0] * max(left_mwh / room_mw.sum(), 1))
-        knots_mw = s.draw_knots_mw(present.award_mw[hour], connected_mw[0], terms)
-        return s.encode_draw(low_mw[0] + extra_mw, knots_mw)
+        return known.action(draw_mw=low_mw[0] + extra_mw)
 
 
 def cheapness(conditions: Conditions, tilt: float) -> Floats:
@@ -134,12 +130,12 @@ def undercut(
     return offers[best], np.take_along_axis(sold_mw, best[..., None], axis=-1)[..., 0]
 
 
-def weighted_seeds(world: World, count: int) -> tuple[list[int], Floats]:
+def weighted_seeds(pool: Pool, count: int) -> tuple[list[int], Floats]:
     """Training seeds and their probabilities. Outages are rare and sway the mean, so they get more of the seeds."""
 
     def outage(seed: int) -> tuple[float, int]:
-        actual = world.draw(seed)[1]
-        return ~actual.units_available[0] @ world.system.units.max_mw, (~actual.lines_available).sum()
+        actual = pool.draw(seed)[1]
+        return ~actual.units_available[0] @ pool.system.units.max_mw, (~actual.lines_available).sum()
 
     ranked = sorted(range(FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + _SEEDS_RANKED), key=outage, reverse=True)
     edges = np.linspace(0, 1, count + 1) ** 2

@@ -8,7 +8,7 @@ import cvxpy as cp
 
 from evgym.arrays import Floats
 from evgym.baselines.plan import Plan, Status
-from evgym.baselines.price_maker.polish import polish
+from evgym.baselines.price_maker.local_search import local_search
 from evgym.baselines.price_maker.problem import Problem, Strategy
 from evgym.baselines.solver import solve
 from evgym.errors import SolverError
@@ -53,9 +53,9 @@ class Search:
         return self.timed_out
 
     def consider(self, award_mw: Floats) -> Strategy:
-        """Keep the awards' polished plan if it is the best. Returns their plan before polishing."""
+        """Search locally from these awards, and keep the plan if it is the best. Returns the awards' own plan."""
         played = self.problem.play(award_mw)
-        self.best = max(self.best, polish(self.problem, played), key=lambda strategy: strategy.value)
+        self.best = max(self.best, local_search(self.problem, played), key=lambda strategy: strategy.value)
         return played
 
     def solve_relaxation(self, relaxation: cp.Problem, start: dict[cp.Variable, Floats], gap: float) -> bool:

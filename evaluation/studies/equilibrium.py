@@ -12,14 +12,14 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_va
 import evgym
 from evgym.arrays import Floats
 from evgym.baselines.price_maker import nash
-from evgym.baselines.price_maker.contest import Contest, Deviation, Player, Type
-from evgym.baselines.price_maker.outlook import Outlook
+from evgym.baselines.price_maker.bidding_game import BiddingGame, Deviation, Player, Type
 from evgym.baselines.price_maker.policies import Count
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
 from evgym.envs import plotting
 from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker.pool import Pool, make_pool
 from evgym.envs.price_maker.settings import PriceMakerSettings
 from evgym.envs.price_maker.simulation import PriceMaker, bid_columns, clock_hours
-from evgym.envs.price_maker.world import World, make_world
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError
 from evgym.evaluation.policies import policy_spec
@@ -61,7 +61,7 @@ class Game:
     """Where a search ended, or where some policies stand."""
 
     options: GameOptions
-    contest: Contest
+    bidding: BiddingGame
     found: nash.Found
     policies: Sequence[str]
     cpu_seconds: float
@@ -84,10 +84,10 @@ class Game:
         return True if bound is not None and bound <= self.options.tolerance else None
 
     def players(self) -> list[dict[str, Any]]:
-        return [self._player(*pair) for pair in zip(self.contest.players, self.found.deviations, strict=True)]
+        return [self._player(*pair) for pair in zip(self.bidding.players, self.found.deviations, strict=True)]
 
     def _player(self, player: Player, deviation: Deviation) -> dict[str, Any]:
-        probability, payoff = self.contest.outlook.probability, deviation.payoff
+        probability, payoff = self.bidding.market.probability, deviation.payoff
         profits = payoff.ledger.sum(axis=1)
         mean = float(probability @ profits)
         return {
@@ -145,7 +145,7 @@ class Game:
             notes.insert(1, "A best response ran out of time, so a gain may be larger. Raise --time-limit.")
         header = ["aggregator", "awarded MWh", "delivered MWh", "regulation MW·h", "mean", "sd"]
         header += [f"CVaR {100 * options.alpha:g}%", "gain", "at most"]
-        network = self.contest.outlook.world.system.network.name
+        network = self.bidding.market.pool.system.network.name
         return Table(
             f"The game on {network}: payoff in USD over {options.scenarios} scenarios", header, rows, notes
         )
@@ -155,7 +155,7 @@ class Game:
         axes = plotting.hour_axes(figure, 3, fleets.START_HOUR)
         colours = (plotting.DOWN, plotting.UP, plotting.SPIN, plotting.OTHER)
         below_mw = np.zeros((fleets.HOURS, 3))
-        pairs = list(zip(self.contest.players, self.found.deviations, strict=True))
+        pairs = list(zip(self.bidding.players, self.found.deviations, strict=True))
         for index in range(self.options.aggregators):
             above_mw = below_mw + sum(
                 p.type.probability * d.payoff.award_mw for p, d in pairs if p.index == index
@@ -167,7 +167,7 @@ class Game:
         for axis, name in zip(axes, ("energy", "regulation up", "regulation down"), strict=True):
             axis.set_ylabel(f"{name}, MW")
         plotting.legends(axes[0])
-        return Picture(f"Awards in the game on {self.contest.outlook.world.system.network.name}", figure)
+        return Picture(f"Awards in the game on {self.bidding.market.pool.system.network.name}", figure)
 
     def save(self, folder: Path) -> Path:
         summary = self.to_dict()
@@ -177,7 +177,7 @@ class Game:
             for p in summary["players"]
             for hour, clock in enumerate(clock_hours())
         ]
-        settings = self.contest.outlook.world.settings.model_dump(exclude_defaults=True)
+        settings = self.bidding.market.pool.settings.model_dump(exclude_defaults=True)
         facts = describe(plain(settings | self.options.model_dump(exclude_defaults=True)))
         write_json(folder / "results.json", summary)
         write_atomically(folder / "bids.csv", as_csv(bids))
@@ -187,7 +187,7 @@ class Game:
         return folder / "report.html"
 
 
-class _SpreadContest(Contest):
+class _SpreadGame(BiddingGame):
     """Best responses to one profile are independent. Those of a round are not: each sees the move before."""
 
     jobs, backend = 1, "local"
@@ -216,38 +216,38 @@ def equilibrium(
     if policies and options.types:
         raise InputError("A policy does not bid by type. Give either policies or types.")
     policies = list(policies) * (count if len(policies) == 1 else 1)
-    world = make_world(PriceMakerSettings.parse(settings), count)
-    bids = [_bids_of(policy, world, index, options.seed) for index, policy in enumerate(policies)]
+    pool = make_pool(PriceMakerSettings.parse(settings), count)
+    bids = [_bids_of(policy, pool, index, options.seed) for index, policy in enumerate(policies)]
     draws = options.draws or min(_DRAWS_PER_SCENARIO * options.scenarios, 2000)
-    outlook = Outlook(
-        world, world.draw(options.seed)[0], world.sample(draws, options.scenarios, options.seed)
+    market = ScenarioMarket(
+        pool, pool.draw(options.seed)[0], pool.sample(draws, options.scenarios, options.seed)
     )
     types = [Type(*kind) for kind in options.types] or [Type()]
-    contest = _SpreadContest(outlook, options.alpha, types, options.tolerance, options.time_limit)
-    contest.jobs, contest.backend = jobs, backend
+    bidding = _SpreadGame(market, options.alpha, types, options.tolerance, options.time_limit)
+    bidding.jobs, bidding.backend = jobs, backend
 
     iterations = options.iterations or _DEFAULT_ITERATIONS[options.method]
     rng = np.random.default_rng(options.seed)
     if policies:
-        for player, own in zip(contest.players, bids, strict=True):
+        for player, own in zip(bidding.players, bids, strict=True):
             player.bids = own
-        contest.plan_deliveries()
-        found = nash.Found(contest.deviations(), 0)
+        bidding.plan_deliveries()
+        found = nash.Found(bidding.deviations(), 0)
     else:
-        nash.start_at_random(contest, rng)
+        nash.start_at_random(bidding, rng)
         if options.method == "regression":
-            found = nash.by_regression(contest, iterations, rng, progress)
+            found = nash.by_regression(bidding, iterations, rng, progress)
         else:
-            found = nash.by_best_responses(contest, iterations, progress)
-    return Game(options, contest, found, list(map(str, policies)), time.process_time() - began)
+            found = nash.by_best_responses(bidding, iterations, progress)
+    return Game(options, bidding, found, list(map(str, policies)), time.process_time() - began)
 
 
-def _bids_of(policy: Any, world: World, index: int, seed: int) -> Floats:
+def _bids_of(policy: Any, pool: Pool, index: int, seed: int) -> Floats:
     """Bids are sealed, so a policy makes the same ones by itself as in the game."""
-    settings: dict[str, Any] = dict(world.settings) | {"aggregator": world.row_of(index)}
+    settings: dict[str, Any] = dict(pool.settings) | {"aggregator": pool.row_of(index)}
     env = SingleEnv("price_maker", **settings)
     assert isinstance(env.simulation, PriceMaker)
-    env.simulation.inhabit(world.seen_by(index))
+    env.simulation.inhabit(pool.seen_by(index))
     spec = policy_spec(policy, env.simulation)
     if spec.kind == "oracle":
         raise InputError(
@@ -256,7 +256,7 @@ def _bids_of(policy: Any, world: World, index: int, seed: int) -> Floats:
     played = Wrapped(env, spec.wrappers)
     act, _ = spec.bind(env, played.action_space)
     observation = played.reset(seed)
-    for _ in range(world.hours):
+    for _ in range(pool.hours):
         observation = played.step(act(observation))
     return env.simulation.days[0].bids()[0]
 

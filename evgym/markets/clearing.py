@@ -13,6 +13,7 @@ from evgym.markets.dispatch import PriceLimits, add_generation, add_network, add
 from evgym.markets.program import Program, Solution, Solver
 from evgym.markets.system import System
 
+ENERGY, REG_UP, REG_DOWN = range(3)
 # In (16) the base dispatch's cost cancels, which leaves it arbitrary. This weight picks the cheapest.
 BASE_WEIGHT = 1e-4
 

@@ -5,43 +5,55 @@ fleets would make of it at the mean real-time price. A delivery is paid its hour
 what the rest of the night can still earn.
 """
 
-import weakref
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from evgym.arrays import Floats, kernel
+from evgym.arrays import Floats, Ints, kernel
 from evgym.baselines.price_maker.delivery import value_at, values_ahead
-from evgym.baselines.price_maker.outlook import Outlook
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
+from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import fleets
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import Episode
+from evgym.envs.price_maker.dynamics import Episode, book, deliverable
+from evgym.envs.price_maker.pool import Pool
 from evgym.envs.price_maker.simulation import PriceMaker
-from evgym.envs.price_maker.world import World
-from evgym.markets.clearing import Bids, Conditions, Day, DayAheadMarket
+from evgym.envs.price_maker.state import DAY_AHEAD, LEDGER, REGULATION
+from evgym.markets.clearing import ENERGY, REG_DOWN, REG_UP, Bids, Conditions, Day, DayAheadMarket
+from evgym.training.shaping import Shaper
 
 _MONEY_PER_VEHICLE = 0.02  # What a reward of 1 stands for.
 _MODEL_FLEETS, _GRID_POINTS, _DRAWS_TRIED = 16, 96, 12
 _PRICE_SCENARIOS = 200
 # The load and wind of a light day and of a heavy one.
 _LEVELS = (0.96, 1.3), (1.04, 0.7)
-_FIXED_PARTS = [s.LEDGER.index("day_ahead"), s.LEDGER.index("regulation")]
-_PARTS = len(s.LEDGER)
+
+
+class PriceMakerShaper(Shaper):
+    unseen = "the real fleet and the real-time prices of the hours still to be delivered"
+    simulation: PriceMaker
+
+    @functools.cached_property
+    def _credit(self) -> "Credit":
+        return Credit(self.simulation.pool, self.simulation.size)
+
+    def __call__(self, members: Ints) -> Floats:
+        return self._credit.rewards({member: self.simulation.days[member] for member in members.tolist()})[
+            :, 0
+        ]
 
 
 def _net_load_mw(day: Day) -> Floats:
     return day.forecast.load_mw.sum(axis=1) - day.forecast.wind_mw.sum(axis=1)
 
 
-def _mean_real_time_price(world: World, day: Day) -> Floats:
+def _mean_real_time_price(pool: Pool, day: Day) -> Floats:
     """By hour, over errors and outages, if the fleets spread their needs evenly."""
-    outlook = Outlook(world, day, world.sample(_PRICE_SCENARIOS, _PRICE_SCENARIOS, seed=0))
-    market, scheduled_mw, prices = outlook.operator.real_time, outlook.plain_schedule_mw(), []
-    for conditions in outlook.conditions:
-        market.submit(conditions, day.on, scheduled_mw)
-        prices.append(market.prices(market.serve(world.even_mw().sum(axis=0))))
-    return outlook.probability @ prices
+    market = ScenarioMarket(pool, day, pool.sample(_PRICE_SCENARIOS, _PRICE_SCENARIOS, seed=0))
+    draw_mw = np.tile(pool.even_mw().sum(axis=0), (_PRICE_SCENARIOS, 1))
+    return market.probability @ market.redispatch(market.plain_schedule_mw(), draw_mw)[0]
 
 
 def _side_by_side(days: Sequence[Day], hour: int) -> Day:
@@ -55,147 +67,135 @@ def _side_by_side(days: Sequence[Day], hour: int) -> Day:
     return Day(np.array([day.on[hour] for day in days]), forecast, tuple(scenarios), days[0].probability)
 
 
-class Shaper:
-    """Pays [episode, aggregator]. Ask it once after every step of some episodes of one world, which go in step."""
+class Credit:
+    """Pays [episode, aggregator]. Ask it after every step of a pool's episodes, which are numbered up to `size`."""
 
-    def __init__(self, world: World) -> None:
-        self._world, self._markets = world, dict[int, DayAheadMarket]()
-        days = [world.day(*levels) for levels in _LEVELS]
+    def __init__(self, pool: Pool, size: int) -> None:
+        self._pool, self._markets = pool, dict[tuple[int, int], DayAheadMarket]()
+        self._model_mwh = np.zeros((len(pool.aggregators), size, _MODEL_FLEETS))
+        self._price = np.zeros((size, pool.hours))
+        self._values = np.zeros((size, len(pool.aggregators), pool.hours + 1, _GRID_POINTS))
+        self._dearer, self._ahead = np.zeros(size), np.zeros((size, len(pool.aggregators)))
+        days = [pool.day(*levels) for levels in _LEVELS]
         self._light_mw, heavy_mw = map(_net_load_mw, days)
-        prices = [_mean_real_time_price(world, d) for d in days]
+        prices = [_mean_real_time_price(pool, d) for d in days]
         self._light_price = prices[0]
         self._slope = (prices[1] - prices[0]) / np.maximum(heavy_mw - self._light_mw, 1e-9)
         self._usual_price = np.mean(prices, axis=0)
-        error, no_awards = world.settings.fleet_error, np.zeros((world.hours, 3))
-        self._limits = [fleets.limits(own.draw(_MODEL_FLEETS, error, rng=0)) for own in world.aggregators]
+        error, no_awards = pool.settings.fleet_error, np.zeros((pool.hours, 3))
+        self._limits = [fleets.limits(own.draw(_MODEL_FLEETS, error, rng=0)) for own in pool.aggregators]
         # Later bids will suit what is then left to charge, so a model fleet foresees no penalty.
-        free = [terms._replace(deviation_price=0.0) for terms in world.terms]
+        free = [replace(terms, deviation_price=0.0) for terms in pool.terms]
         self._model_values = [
             np.array([values_ahead(terms, own, no_awards, self._usual_price, _GRID_POINTS) for own in limits])
             for terms, limits in zip(free, self._limits, strict=True)
         ]
-        self._scale = np.array([1 / (own.vehicles * _MONEY_PER_VEHICLE) for own in world.aggregators])
+        self._scale = np.array([1 / (own.vehicles * _MONEY_PER_VEHICLE) for own in pool.aggregators])
 
-    def rewards(self, episodes: Sequence[Episode]) -> Floats:
+    def rewards(self, episodes: Mapping[int, Episode]) -> Floats:
         """`money`, scaled. Losses count by their logarithm, or a few blunders would be all that a critic fits."""
         scaled = self._scale * self.money(episodes)
         return np.where(scaled < 0, -np.log1p(np.abs(scaled)), scaled)
 
-    def money(self, episodes: Sequence[Episode]) -> Floats:
-        delivering, hour = divmod(episodes[0].steps_taken - 1, self._world.hours)
-        return (self._of_deliveries if delivering else self._of_bids)(episodes, hour)
+    def money(self, episodes: Mapping[int, Episode]) -> Floats:
+        money, members = np.zeros((len(episodes), len(self._scale))), np.array(list(episodes), dtype=np.int64)
+        steps = np.array([episode.steps_taken for episode in episodes.values()])
+        for step in set(steps.tolist()):
+            (delivering, hour), alike = divmod(step - 1, self._pool.hours), members[steps == step]
+            pay = self._of_deliveries if delivering else self._of_bids
+            money[steps == step] = pay(alike, [episodes[member] for member in alike.tolist()], hour)
+        return money
 
-    def _of_bids(self, episodes: Sequence[Episode], hour: int) -> Floats:
-        world = self._world
-        money = np.zeros((len(episodes), len(world.aggregators)))
+    def _of_bids(self, members: Ints, episodes: Sequence[Episode], hour: int) -> Floats:
+        pool, money = self._pool, np.zeros((len(episodes), len(self._scale)))
         if hour == 0:
             net_load_mw = np.array([_net_load_mw(episode.day) for episode in episodes])
-            self._price = self._light_price + self._slope * (net_load_mw - self._light_mw)
-            self._dearer = np.average(self._price - self._usual_price, 1, world.connected_mw.sum(axis=0))
-            self._model_mwh = np.zeros((len(world.aggregators), len(episodes), _MODEL_FLEETS))
-        if not world.connected_mw[:, hour].any():
+            self._price[members] = price = self._light_price + self._slope * (net_load_mw - self._light_mw)
+            self._dearer[members] = np.average(price - self._usual_price, 1, pool.connected_mw.sum(axis=0))
+            self._model_mwh[:, members] = 0.0
+        if not pool.connected_mw[:, hour].any():
             return money
         award_mw, price = self._clear(episodes, hour)
-        for index, terms in enumerate(world.terms):
-            money[:, index] = _model_profits(
-                *(
-                    terms.rules,
-                    self._limits[index],
-                    self._model_values[index],
-                    hour,
-                    award_mw[:, index].copy(),
-                ),
-                *(price, self._price[:, hour].copy(), self._dearer, self._model_mwh[index]),
-            )
+        prices = price, self._price[members, hour], self._dearer[members]
+        for index, terms in enumerate(pool.terms):
+            model = terms.params, self._limits[index], self._model_values[index], self._model_mwh[index]
+            money[:, index] = _model_profits(members, hour, award_mw[:, index].copy(), *prices, *model)
         return money
 
     def _clear(self, episodes: Sequence[Episode], hour: int) -> tuple[Floats, Floats]:
         """The hour's awards and prices in each episode, as they will be unless a ramp binds."""
-        world = self._world
-        connected_mw = np.repeat(world.connected_mw[:, [hour]], len(episodes), axis=1)
+        pool = self._pool
+        connected_mw = np.repeat(pool.connected_mw[:, [hour]], len(episodes), axis=1)
         actions = np.stack([episode.actions[:, hour] for episode in episodes], axis=1)
 
         def offered(actions: Floats) -> Bids:
-            bids = np.array(list(map(s.decode_bids, actions, world.terms, connected_mw)))
-            return s.market_bids(bids, world.terms, connected_mw)
+            bids = np.array(list(map(a.decode_bids, actions, pool.terms, connected_mw)))
+            return a.market_bids(bids, pool.terms, connected_mw)
 
-        if hour not in self._markets:  # Each hour's own warm start saves most of the pivots.
-            usual = _side_by_side([world.day()] * len(episodes), hour), offered(np.zeros_like(actions))
-            self._markets[hour] = DayAheadMarket(world.system, world.price_limits, *usual)
-        market = self._markets[hour]
+        if (
+            key := (hour, len(episodes))
+        ) not in self._markets:  # Each hour's own warm start saves most of the pivots.
+            usual = _side_by_side([pool.day()] * len(episodes), hour), offered(np.zeros_like(actions))
+            self._markets[key] = DayAheadMarket(pool.system, pool.price_limits, *usual)
+        market = self._markets[key]
         market.submit(
             _side_by_side([episode.day for episode in episodes], hour), offered(actions), ramps=False
         )
         solution = market.solver.solve()
         return solution.values[market.award], market.prices(solution)
 
-    def _of_deliveries(self, episodes: Sequence[Episode], hour: int) -> Floats:
-        world = self._world
-        money = np.zeros((len(episodes), len(world.aggregators)))
-        if hour == 0:
-            self._values, self._ahead = {}, money.copy()
-        for member, index in np.ndindex(money.shape):
-            episode = episodes[member]
-            limits = episode.limits[index]
+    def _of_deliveries(self, members: Ints, episodes: Sequence[Episode], hour: int) -> Floats:
+        money = np.zeros((len(episodes), len(self._scale)))
+        for k, index in np.ndindex(money.shape):
+            episode, own = episodes[k], (members[k], index)
+            terms, limits, values = self._pool.terms[index], episode.limits[index], self._values[own]
             if hour == 0:
                 award_mw = episode.schedule.award_mw[:, index]
-                values = values_ahead(
-                    world.terms[index], limits, award_mw, episode.advisory_price, _GRID_POINTS
-                )
-                self._values[member, index], self._ahead[member, index] = values, values[0, 0]
+                values[:] = values_ahead(terms, limits, award_mw, episode.advisory_price, _GRID_POINTS)
+                self._ahead[own] = values[0, 0]
             if limits[fleets.CONNECTED, hour] > 0:
                 ledger = episode.ledger[index].tolist()
-                charged_mwh = float(episode.charged_mwh[index])
-                ahead = value_at(self._values[member, index], limits, hour + 1, charged_mwh)
-                profit = sum(ledger) - sum(ledger[part] for part in _FIXED_PARTS)
-                money[member, index] = profit + ahead - self._ahead[member, index]
-                self._ahead[member, index] = ahead
+                ahead = value_at(values, limits, hour + 1, episode.charged_mwh[index])
+                profit = sum(ledger) - (ledger[DAY_AHEAD] + ledger[REGULATION])
+                money[k, index], self._ahead[own] = profit + ahead - self._ahead[own], ahead
         return money
 
 
 @kernel
 def _model_profits(
-    rules: s.Rules,
-    limits: Floats,
-    values: Floats,
+    members: Ints,
     hour: int,
     award_mw: Floats,
     price: Floats,
     real_time_price: Floats,
     dearer: Floats,
+    params: Any,
+    limits: Floats,
+    values: Floats,
     charged_mwh: Floats,
 ) -> Floats:
     """By episode: the mean of what its model fleets gain in the hour, each with its best draw, which it then takes.
 
     `values` are for the usual day, and energy in the hours left is `dearer` than that.
     """
-    profits, ledger, band_mw = np.zeros(len(award_mw)), np.empty(_PARTS), rules[3]
+    profits, ledger, band_mw = np.zeros(len(award_mw)), np.empty(len(LEDGER)), params[0].band_mw
     draws_mw = np.empty(_DRAWS_TRIED + 4)
-    for member in range(len(award_mw)):
-        award, own_price, rate = award_mw[member], price[member], real_time_price[member]
+    for e, member in enumerate(members):
+        award, own_price, rate = award_mw[e], price[e], real_time_price[e]
         for fleet in range(len(limits)):
             own, ahead, charged = limits[fleet], values[fleet], charged_mwh[member, fleet]
             connected, space = own[fleets.CONNECTED, hour], own[fleets.FULL, hour] - charged
-            least, most = s.deliverable(own, hour, charged)
-            draws_mw[0], draws_mw[1] = award[1], min(connected, space) - award[2]
-            draws_mw[2], draws_mw[3] = award[0] - band_mw, award[0] + band_mw
+            least, most = deliverable(own, hour, charged)
+            draws_mw[0], draws_mw[1] = award[REG_UP], min(connected, space) - award[REG_DOWN]
+            draws_mw[2], draws_mw[3] = award[ENERGY] - band_mw, award[ENERGY] + band_mw
             for k in range(_DRAWS_TRIED):
                 draws_mw[4 + k] = least + (most - least) * k / (_DRAWS_TRIED - 1)
             best = -np.inf
             for wish in draws_mw:
                 draw = min(max(wish, least), most)
-                s.book(award, own_price, draw, rate, connected, space - draw, rules, ledger)
-                value = ledger.sum() + dearer[member] * draw + value_at(ahead, own, hour + 1, charged + draw)
+                book(award, own_price, draw, rate, connected, space - draw, params, ledger)
+                value = ledger.sum() + dearer[e] * draw + value_at(ahead, own, hour + 1, charged + draw)
                 if value > best:
                     best, charged_mwh[member, fleet] = value, charged + draw
-            profits[member] += (best - value_at(ahead, own, hour, charged)) / len(limits)
+            profits[e] += (best - value_at(ahead, own, hour, charged)) / len(limits)
     return profits
-
-
-_shapers: weakref.WeakKeyDictionary[PriceMaker, Shaper] = weakref.WeakKeyDictionary()
-
-
-def reward(simulation: PriceMaker) -> Floats:
-    if simulation not in _shapers:
-        _shapers[simulation] = Shaper(simulation.world)
-    return _shapers[simulation].rewards([simulation.days[member] for member in range(simulation.size)])[:, 0]

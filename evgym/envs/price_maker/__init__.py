@@ -7,7 +7,7 @@ TASK = Task(
     paper="wu2016",
     simulation="evgym.envs.price_maker.simulation:PriceMaker",
     baselines="evgym.baselines.price_maker:BASELINES",
-    shaping="evgym.training.shaping.price_maker:reward",
+    shaping="evgym.training.shaping.price_maker:PriceMakerShaper",
     defaults="evgym.training:defaults/price_maker.toml",
     episodes=30,
 )

@@ -13,11 +13,12 @@ from pettingzoo import ParallelEnv
 
 from evgym.arrays import Floats, Floats32
 from evgym.envs import rendering
+from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import observation
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import METRICS, Episode
+from evgym.envs.price_maker.dynamics import Episode
+from evgym.envs.price_maker.pool import Operator, make_pool
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.world import Operator, make_world
+from evgym.envs.price_maker.state import LEDGER, METRICS
 from evgym.envs.simulation import OBSERVATION_BOUND
 from evgym.errors import InputError, unknown
 
@@ -34,8 +35,8 @@ class AggregatorGame(ParallelEnv):
 
     def __init__(self, aggregators: int = 3, render_mode: str | None = None, **settings: Any) -> None:
         self.render_mode = rendering.check_mode(render_mode)
-        self.world = make_world(PriceMakerSettings.parse(settings), aggregators)
-        self._operator = Operator(self.world)
+        self.pool = make_pool(PriceMakerSettings.parse(settings), aggregators)
+        self._operator = Operator(self.pool)
         self.possible_agents = [f"aggregator_{number}" for number in range(1, aggregators + 1)]
         self.agents: list[str] = []
         self.observation_spaces = {
@@ -43,14 +44,14 @@ class AggregatorGame(ParallelEnv):
             for agent in self.possible_agents
         }
         self.action_spaces = {
-            agent: Box(-1, 1, (s.ACTION_SIZE,), np.float32) for agent in self.possible_agents
+            agent: Box(-1, 1, (a.ACTION_SIZE,), np.float32) for agent in self.possible_agents
         }
         self._seeds = np.random.default_rng(secrets.randbits(64))
         self._episode: Episode | None = None
 
     @property
     def episode(self) -> Episode:
-        """The latest one, future and all: for pictures and for shaped rewards, never for a policy."""
+        """The latest one, future and all: for rendering and for shaped rewards, never for a policy."""
         if self._episode is None:
             raise ResetNeeded("No episode has begun. Call reset() first.")
         return self._episode
@@ -68,7 +69,7 @@ class AggregatorGame(ParallelEnv):
         else:
             seed = operator.index(seed) % 2**64  # A NumPy integer would overflow.
             self._seeds = np.random.default_rng([seed, 0, 2])
-        self._episode = Episode(self._operator, *self.world.draw(seed))
+        self._episode = Episode(self._operator, *self.pool.draw(seed))
         self.agents = list(self.possible_agents)
         self._observers = [observation.Observer(self._episode, index) for index in range(len(self.agents))]
         return self._observe(), {agent: {} for agent in self.agents}
@@ -83,11 +84,11 @@ class AggregatorGame(ParallelEnv):
         episode.step(np.array([_checked(agent, actions) for agent in agents]))
         rewards, infos = {}, {}
         for index, agent in enumerate(agents):
-            ledger = dict(zip(s.LEDGER, episode.ledger[index].tolist(), strict=True))
+            ledger = dict(zip(LEDGER, episode.ledger[index].tolist(), strict=True))
             infos[agent] = dict(zip(METRICS, episode.metrics[index].tolist(), strict=True))
             infos[agent] |= {"profit": sum(ledger.values()), "ledger": ledger}
-            rewards[agent] = infos[agent]["profit"] / self.world.aggregators[index].vehicles
-        ended = episode.steps_taken == 2 * self.world.hours
+            rewards[agent] = infos[agent]["profit"] / self.pool.aggregators[index].vehicles
+        ended = episode.steps_taken == 2 * self.pool.hours
         if ended:
             self.agents = []
         return self._observe(), rewards, dict.fromkeys(agents, ended), dict.fromkeys(agents, False), infos
@@ -97,13 +98,13 @@ class AggregatorGame(ParallelEnv):
             return None
         episode = self.episode
         if self.render_mode == "rgb_array":
-            from evgym.envs.price_maker.picture import draw
+            from evgym.envs.price_maker.render import draw
 
             return rendering.pixels(lambda figure: draw(episode, figure))
-        lines = [f"The aggregators' game, step {episode.steps_taken} of {2 * self.world.hours}"]
+        lines = [f"The aggregators' game, step {episode.steps_taken} of {2 * self.pool.hours}"]
         for agent, ledger in zip(self.possible_agents, episode.ledger, strict=True):
             lines.append(
-                f"{agent}: " + ", ".join(f"{k} {v:.2f}" for k, v in zip(s.LEDGER, ledger, strict=True))
+                f"{agent}: " + ", ".join(f"{k} {v:.2f}" for k, v in zip(LEDGER, ledger, strict=True))
             )
         return "\n".join(lines) + "\n"
 
@@ -121,6 +122,6 @@ def _checked(agent: str, actions: ByAgent) -> Floats:
         action = np.array(actions[agent], dtype=float)
     except (TypeError, ValueError):
         action = np.empty(0)
-    if action.shape != (s.ACTION_SIZE,) or np.isnan(action).any():
-        raise InputError(f"The action of {agent} must be {s.ACTION_SIZE} numbers in [-1, 1], and no NaN.")
+    if action.shape != (a.ACTION_SIZE,) or np.isnan(action).any():
+        raise InputError(f"The action of {agent} must be {a.ACTION_SIZE} numbers in [-1, 1], and no NaN.")
     return action.clip(-1, 1)

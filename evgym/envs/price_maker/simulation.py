@@ -6,23 +6,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evgym.arrays import Floats, Floats32, Ints
+from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import observation
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import METRICS, Episode, Known
+from evgym.envs.price_maker.dynamics import Episode
 from evgym.envs.price_maker.fleets import HOURS, START_HOUR
+from evgym.envs.price_maker.pool import Operator, Pool, make_pool
 from evgym.envs.price_maker.scenarios import Scenarios
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.world import Operator, World, make_world
+from evgym.envs.price_maker.state import LEDGER, METRICS, Known
+from evgym.envs.price_maker.terms import BID_BLOCKS, Terms
 from evgym.envs.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def bid_columns(bids: Floats, terms: s.Terms) -> dict[str, list[float]]:
+def bid_columns(bids: Floats, terms: Terms) -> dict[str, list[float]]:
     """Bids [hour, part] as a market takes them. The demand curve falls in equal steps, from its first price."""
     energy_mw, markdown, up_mw, up_price, down_mw, down_price = bids.T
-    last = np.clip(np.ceil(energy_mw / terms.block_mw) - 1, 0, s.BID_BLOCKS - 1).astype(int)
+    last = np.clip(np.ceil(energy_mw / terms.block_mw) - 1, 0, BID_BLOCKS - 1).astype(int)
     columns = {
         "energy_mw": energy_mw,
         # No price passes the cap, so a bid above it is a bid at any price.
@@ -54,25 +56,26 @@ class PriceMaker(Simulation):
     """
 
     settings_class = PriceMakerSettings
-    ledger_names = s.LEDGER
+    ledger_names = LEDGER
     metric_names = METRICS
     settings: PriceMakerSettings
 
     def __init__(self, settings: PriceMakerSettings, size: int) -> None:
         super().__init__(settings, size)
-        self.inhabit(make_world(settings))
-        self.action_size, self.observation_size = s.ACTION_SIZE, observation.SIZE
+        self.inhabit(make_pool(settings))
+        self.action_entries, self.observation_entries = a.ENTRIES, observation.ENTRIES
+        self.physical_entries = a.PHYSICAL_ENTRIES
         self.days: dict[int, Episode] = {}
         self._observers: dict[int, observation.Observer] = {}
 
-    def inhabit(self, world: World) -> None:
-        """Play this world from the next reset on."""
-        self.world, self.operator, self.hashes = world, Operator(world), world.hashes
-        self.steps, self.reward_scale = 2 * world.hours, 1 / world.aggregators[0].vehicles
+    def inhabit(self, pool: Pool) -> None:
+        """Play this pool from the next reset on."""
+        self.pool, self.operator, self.hashes = pool, Operator(pool), pool.hashes
+        self.steps, self.reward_scale = 2 * pool.hours, 1 / pool.aggregators[0].vehicles
 
     def _begin(self, members: Ints, day: str | None) -> None:
         for member in members.tolist():
-            self.days[member] = Episode(self.operator, *self.world.draw(int(self.seeds[member])))
+            self.days[member] = Episode(self.operator, *self.pool.draw(int(self.seeds[member])))
             self._observers[member] = observation.Observer(self.days[member], 0)
 
     def _advance(self, members: Ints, actions: Floats) -> None:
@@ -86,6 +89,12 @@ class PriceMaker(Simulation):
         for member, observer in self._observers.items():
             observer.observe(out[member])
 
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        return a.physical_bounds(self.pool.terms[0], self.pool.connected_mw.max())
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        return self.known(member).action(*values)
+
     def known(self, member: int) -> Known:
         return self.days[member].known(0)
 
@@ -95,9 +104,9 @@ class PriceMaker(Simulation):
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         bids = self.days[member].bids()[0]
         hours = clock_hours()[: len(bids)]
-        return {"hour": hours, **bid_columns(bids, self.world.terms[0])}
+        return {"hour": hours, **bid_columns(bids, self.pool.terms[0])}
 
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.price_maker.picture import draw
+        from evgym.envs.price_maker.render import draw
 
         draw(self.days[member], figure)

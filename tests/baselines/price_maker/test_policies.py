@@ -9,13 +9,14 @@ from small_systems import write_case
 from evgym.baselines import make_policy
 from evgym.baselines.price_maker.hedging import solve_by_hedging
 from evgym.baselines.price_maker.oracle import Oracle
-from evgym.baselines.price_maker.outlook import Outlook
 from evgym.baselines.price_maker.policies import Bilevel
-from evgym.baselines.price_maker.replay import bid_actions, replay
 from evgym.baselines.price_maker.response import DayAheadResponse, RealTimeResponse
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
 from evgym.baselines.price_maker.search import Effort
 from evgym.baselines.price_maker.whole import solve_whole
-from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker import actions as a
+from evgym.envs.price_maker.dynamics import Episode, replay
+from evgym.envs.price_maker.pool import Operator
 
 ENV = "evgym/PriceMaker-v0"
 FEW = {"scenarios": 3, "draws": 30, "alpha": 0.5}
@@ -35,15 +36,15 @@ def planned(env):
 
 def test_the_traced_prices_are_the_markets_anywhere(planned):
     known, bilevel = planned
-    outlook, rng = Outlook(known.world, known.day, bilevel.scenarios), np.random.default_rng(0)
+    market, rng = ScenarioMarket(known.pool, known.day, bilevel.scenarios), np.random.default_rng(0)
     for _ in range(10):
         corners = rng.dirichlet(np.ones(4), 24) @ [[0, 0, 0], [0, 0, 1], [1, 0, 0], [1, 1, 0]]
         award_mw, draw_mw = (
-            corners * known.world.connected_mw[0, :, None],
-            rng.random((3, 24)) * outlook.limits[0, :, 0],
+            corners * known.connected_mw[:, None],
+            rng.random((3, 24)) * market.limits[0, :, 0],
         )
-        settled = outlook.settle(outlook.alone(s.quantity_bids(award_mw, known.world.terms[0]), draw_mw))
-        bid = known.world.connected_mw[0] > 0
+        settled = market.settle(market.alone(a.quantity_bids(award_mw, known.terms), draw_mw))
+        bid = known.connected_mw > 0
         assert bilevel.problem.prices(award_mw)[bid] == pytest.approx(settled.schedule.price[bid])
         assert bilevel.problem.real_time_prices(draw_mw)[:, bid] == pytest.approx(
             settled.real_time_price[:, bid]
@@ -53,9 +54,9 @@ def test_the_traced_prices_are_the_markets_anywhere(planned):
 def test_clearing_the_planned_bids_gives_the_planned_awards_and_prices(env, planned):
     known, bilevel = planned
     env.reset(seed=0)
-    for action in bid_actions(known.world, bilevel.award_mw):
+    for action in known.pool.bid_actions(bilevel.award_mw):
         env.step(action.astype(np.float32))
-    schedule, bid = env.unwrapped.simulation.days[0].schedule, known.world.connected_mw[0] > 0
+    schedule, bid = env.unwrapped.simulation.days[0].schedule, known.connected_mw > 0
     assert schedule.award_mw[:, 0] == pytest.approx(bilevel.award_mw, abs=1e-5)
     assert schedule.price[bid] == pytest.approx(bilevel.problem.prices(bilevel.award_mw)[bid])
 
@@ -63,9 +64,8 @@ def test_clearing_the_planned_bids_gives_the_planned_awards_and_prices(env, plan
 def test_a_plan_earns_what_was_planned_in_each_of_its_scenarios(planned):
     known, bilevel = planned
     for k, draw_mw in enumerate(bilevel.strategy.draw_mw):
-        earned = replay(
-            known.world, known.day, bilevel.scenarios.select([k], np.ones(1)), bilevel.award_mw, draw_mw
-        )
+        episode = Episode(Operator(known.pool), known.day, bilevel.scenarios.select([k], np.ones(1)))
+        earned = replay(episode, bilevel.award_mw, draw_mw)
         assert earned == pytest.approx(bilevel.strategy.profits[k], rel=1e-6)
     assert bilevel.plan.settled == pytest.approx(bilevel.plan.mean, rel=1e-9)
     assert bilevel.plan.gap <= 0.01
@@ -95,29 +95,29 @@ def test_bilevel_earns_most_and_central_costs_the_system_least(env, planned):
     steps = play(env, lambda _: bilevel.act(env.unwrapped.simulation.known(0)), seed=0)
     assert sum(step[4]["profit"] for step in steps) > taken + 100
 
-    outlook, costs = Outlook(known.world, known.day, bilevel.scenarios), []
+    market, costs = ScenarioMarket(known.pool, known.day, bilevel.scenarios), []
     for name in ("central", "rule"):
         policy = make_policy(name, env)
         profit(env, policy, seed=0)
         costs.append(env.unwrapped.simulation.days[0].schedule.cost)
-    bids = s.quantity_bids(bilevel.award_mw, known.world.terms[0])
-    assert costs[0] < outlook.clear(bids[None]).cost < costs[1]
+    bids = a.quantity_bids(bilevel.award_mw, known.terms)
+    assert costs[0] < market.clear(bids[None]).cost < costs[1]
 
 
 def test_rounding_is_not_taken_for_a_ramp_where_there_is_none(tmp_path):
-    world = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.world
-    outlook = Outlook(world, *world.draw(0))
-    least_mw, most_mw = np.zeros(world.on.shape), world.on * world.system.units.max_mw
+    pool = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.pool
+    market = ScenarioMarket(pool, *pool.draw(0))
+    least_mw, most_mw = np.zeros(pool.on.shape), pool.on * pool.system.units.max_mw
     day_ahead = DayAheadResponse({}, least_mw - 1e-12, most_mw + 1e-12, exact=True)
     real_time = RealTimeResponse([], least_mw, most_mw)
-    assert real_time.exact(outlook.operator, outlook.conditions[0], day_ahead).all()
+    assert real_time.exact(market.operator, market.conditions[0], day_ahead).all()
 
 
 def test_the_oracles_bound_holds_where_ramps_bind(tmp_path):
-    world = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.world
-    units = replace(world.system.units, ramp_mw=np.array([6.0, 200.0]))
+    pool = gym.make(ENV, network=write_case(tmp_path)).unwrapped.simulation.pool
+    units = replace(pool.system.units, ramp_mw=np.array([6.0, 200.0]))
     env = gym.make(ENV, network=write_case(tmp_path))
-    env.unwrapped.simulation.inhabit(replace(world, system=replace(world.system, units=units)))
+    env.unwrapped.simulation.inhabit(replace(pool, system=replace(pool.system, units=units)))
     env.reset(seed=0)
     simulation = env.unwrapped.simulation
     oracle = Oracle(Oracle.options_class(), simulation.known(0), simulation.future(0))

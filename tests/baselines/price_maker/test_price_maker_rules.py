@@ -7,7 +7,7 @@ from small_systems import write_case
 
 from evgym.baselines.price_maker.rules import Heuristic, undercut, weighted_seeds
 from evgym.envs.price_maker import fleets
-from evgym.envs.price_maker.settlement import UP, UP_PRICE
+from evgym.envs.price_maker.actions import UP, UP_PRICE
 
 
 @pytest.mark.parametrize(
@@ -41,9 +41,9 @@ def test_without_errors_the_market_takes_its_regulation_at_its_price_and_all_is_
 
 
 def test_the_fits_few_seeds_hold_a_rare_outage_at_about_its_true_weight():
-    world = make("price_maker").unwrapped.simulation.world
-    seeds, probability = weighted_seeds(world, 16)
-    out = [not world.draw(seed)[1].units_available[0, 0] for seed in seeds]
+    pool = make("price_maker").unwrapped.simulation.pool
+    seeds, probability = weighted_seeds(pool, 16)
+    out = [not pool.draw(seed)[1].units_available[0, 0] for seed in seeds]
     assert probability.sum() == pytest.approx(1)
     assert probability @ out == pytest.approx(0.02, abs=0.016)
 

@@ -8,61 +8,61 @@ import pytest
 from small_systems import TRIANGLE, write_case
 
 from evgym.baselines.price_maker.general import solve_general
-from evgym.baselines.price_maker.outlook import Outlook
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
 from evgym.baselines.price_maker.search import Effort
 from evgym.baselines.price_maker.whole import solve_whole
-from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker import actions as a
+from evgym.envs.price_maker.pool import make_pool
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.world import make_world
 
 POWER, NEEDS, NUDGE = 7, (8, 11), 1e-4
 RISING = TRIANGLE.replace("2 0 0 2 10 0", "1 0 0 5 0 0 52 520 55 562 63 722 200 4010")
 
 
-def small_outlook(folder, ramp_mw=200.0, regulation_share=0.1):
-    world = make_world(PriceMakerSettings(network=write_case(folder, RISING), vehicles=1000))
-    units = replace(world.system.units, regulation_mw=np.array([12.0, 0]), ramp_mw=np.array([ramp_mw, 200]))
+def small_market(folder, ramp_mw=200.0, regulation_share=0.1):
+    pool = make_pool(PriceMakerSettings(network=write_case(folder, RISING), vehicles=1000))
+    units = replace(pool.system.units, regulation_mw=np.array([12.0, 0]), ramp_mw=np.array([ramp_mw, 200]))
     load_mw = np.array([[0, 0, 50.0], [0, 0, 60.0]])
     system = replace(
-        world.system,
+        pool.system,
         units=units,
         load_mw=load_mw,
         wind_mw=np.zeros((2, 0)),
         regulation_share=regulation_share,
     )
     scenarios = replace(
-        world.sample(2, 2, 0),
+        pool.sample(2, 2, 0),
         load_factor=np.array([[0.96, 1.0], [1.06, 0.95]]),
         wind_error_mw=np.zeros((2, 2, 0)),
         units_available=np.ones((2, 2), dtype=bool),
         lines_available=np.ones((2, 3), dtype=bool),
     )
-    world = replace(world, system=system, on=world.on[:2], connected_mw=np.full((1, 2), float(POWER)))
-    outlook = Outlook(world, world.day(), scenarios)
-    outlook.limits = np.array(
+    pool = replace(pool, system=system, on=pool.on[:2], connected_mw=np.full((1, 2), float(POWER)))
+    market = ScenarioMarket(pool, pool.day(), scenarios)
+    market.limits = np.array(
         [[[[POWER] * 2, [n - POWER, n], [POWER, n], [13, 13]] for n in NEEDS]], dtype=float
     )
-    return outlook
+    return market
 
 
-def day_ahead_money(outlook, award_mw):
+def day_ahead_money(market, award_mw):
     """By hour, from the real clearing of bids for these awards."""
-    schedule = outlook.clear(s.quantity_bids(np.array(award_mw), outlook.world.terms[0])[None])
+    schedule = market.clear(a.quantity_bids(np.array(award_mw), market.pool.terms[0])[None])
     return (schedule.price * schedule.award_mw[:, 0]) @ [-1, 0.5, 0.5]
 
 
-def brute_force(outlook, alpha, scheduled_mw, awards, money):
+def brute_force(market, alpha, scheduled_mw, awards, money):
     """The best CVaR of awards [plan, hour, product] that earn `money` a day ahead, with (3) written afresh."""
-    market, profits = outlook.operator.real_time, []
+    real_time, profits = market.operator.real_time, []
     energy, up, down = np.moveaxis(awards, -1, 0)
-    for conditions, need in zip(outlook.conditions, NEEDS, strict=True):
-        market.submit(conditions, outlook.world.on, scheduled_mw)
+    for conditions, need in zip(market.conditions, NEEDS, strict=True):
+        real_time.submit(conditions, market.pool.on, scheduled_mw)
         outcomes = []
         for first, nudge in itertools.product(range(need - POWER, POWER + 1), (-NUDGE, NUDGE)):
             draw = np.array([first + nudge, need - first - nudge]).clip(0, POWER)
             corners = np.arange(0, 13, 2)
             hourly = np.interp(draw, corners, 60 * corners - 0.315 * corners**2)
-            hourly = hourly - market.prices(market.serve(draw)) * (draw - energy)
+            hourly = hourly - real_time.prices(real_time.serve(draw)) * (draw - energy)
             hourly -= 60 * (abs(draw - energy) - 3).clip(0)
             hourly -= 15 * (
                 (up - draw).clip(0) + (down - np.minimum(POWER - draw, 13 - draw.cumsum())).clip(0)
@@ -74,56 +74,56 @@ def brute_force(outlook, alpha, scheduled_mw, awards, money):
     return (share * worse + (1 - share) * better).max()
 
 
-def traced(outlook, alpha, scheduled_mw):
-    day_ahead = outlook.trace_day_ahead(0, outlook.alone())
-    real_time = outlook.trace_real_time(scheduled_mw)
-    return outlook.problem(0, alpha, [outlook.alone()], [day_ahead], real_time), day_ahead.exact
+def traced(market, alpha, scheduled_mw):
+    day_ahead = market.trace_day_ahead(0, market.alone())
+    real_time = market.trace_real_time(scheduled_mw)
+    return market.problem(0, alpha, [market.alone()], [day_ahead], real_time), day_ahead.exact
 
 
 @pytest.fixture(scope="module")
 def enumerated(tmp_path_factory):
-    outlook = small_outlook(tmp_path_factory.mktemp("case"))
+    market = small_market(tmp_path_factory.mktemp("case"))
     hourly = np.array(
         [z for z in itertools.product(range(POWER + 1), repeat=3) if z[1] <= z[0] <= POWER - z[2]]
     )
     nudges = NUDGE * np.array([[-1, -2, -2], [1, -2, -2]])  # Either side of a jump in the energy price.
-    money = np.max([[day_ahead_money(outlook, [z + nudge] * 2) for z in hourly] for nudge in nudges], axis=0)
+    money = np.max([[day_ahead_money(market, [z + nudge] * 2) for z in hourly] for nudge in nudges], axis=0)
     pairs = np.array(list(itertools.product(range(len(hourly)), repeat=2)))
-    return outlook, hourly[pairs], money[pairs[:, 0], 0] + money[pairs[:, 1], 1]
+    return market, hourly[pairs], money[pairs[:, 0], 0] + money[pairs[:, 1], 1]
 
 
 @pytest.mark.parametrize("alpha", [0.0, 0.3, 0.9])
 def test_the_milp_equals_brute_force(enumerated, alpha):
-    outlook, awards, money = enumerated
-    scheduled_mw = outlook.clear().output_mw
-    problem, exact = traced(outlook, alpha, scheduled_mw)
+    market, awards, money = enumerated
+    scheduled_mw = market.clear().output_mw
+    problem, exact = traced(market, alpha, scheduled_mw)
     _, plan = solve_whole(problem, Effort(gap=1e-5))
-    best = brute_force(outlook, alpha, scheduled_mw, awards, money)
+    best = brute_force(market, alpha, scheduled_mw, awards, money)
     assert (exact, plan.status) == (True, "optimal")
     assert (plan.objective, plan.bound) == pytest.approx((best, best), abs=0.05)
 
 
 def test_the_general_form_equals_brute_force(enumerated):
-    outlook, awards, money = enumerated
-    scheduled_mw = outlook.clear().output_mw
-    problem, _ = traced(outlook, 0.3, scheduled_mw)
+    market, awards, money = enumerated
+    scheduled_mw = market.clear().output_mw
+    problem, _ = traced(market, 0.3, scheduled_mw)
     plain = problem.play(problem.even_awards())
-    plan = solve_general(outlook, 0.3, scheduled_mw, plain, Effort(gap=1e-6), digits=3)[2]
-    assert plan.objective == pytest.approx(brute_force(outlook, 0.3, scheduled_mw, awards, money), abs=0.05)
+    plan = solve_general(market, 0.3, scheduled_mw, plain, Effort(gap=1e-6), digits=3)[2]
+    assert plan.objective == pytest.approx(brute_force(market, 0.3, scheduled_mw, awards, money), abs=0.05)
     assert plan.objective > plain.value + 5
 
 
 def test_where_a_ramp_binds_the_cells_claim_nothing_and_the_general_form_is_exact(tmp_path):
-    outlook = small_outlook(tmp_path, ramp_mw=8.0, regulation_share=0.0)
-    scheduled_mw = outlook.clear().output_mw
-    problem, exact = traced(outlook, 0.0, scheduled_mw)
+    market = small_market(tmp_path, ramp_mw=8.0, regulation_share=0.0)
+    scheduled_mw = market.clear().output_mw
+    problem, exact = traced(market, 0.0, scheduled_mw)
     assert not exact
     awards = np.array(list(itertools.product(range(POWER + 1), repeat=2)))[..., None] * [1, 0, 0]
     nudges = NUDGE * np.array([*itertools.product((-1, 1), (-2, 2)), *itertools.product((-2, 2), (-1, 1))])
-    money = [max(day_ahead_money(outlook, z + n[:, None] * [1, 0, 0]).sum() for n in nudges) for z in awards]
+    money = [max(day_ahead_money(market, z + n[:, None] * [1, 0, 0]).sum() for n in nudges) for z in awards]
     plan = solve_general(
-        outlook, 0.0, scheduled_mw, problem.play(problem.even_awards()), Effort(1e-6), digits=3
+        market, 0.0, scheduled_mw, problem.play(problem.even_awards()), Effort(1e-6), digits=3
     )[2]
     assert plan.objective == pytest.approx(
-        brute_force(outlook, 0.0, scheduled_mw, awards, np.array(money)), abs=0.05
+        brute_force(market, 0.0, scheduled_mw, awards, np.array(money)), abs=0.05
     )

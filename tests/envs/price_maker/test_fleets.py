@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from evgym.envs.price_maker import fleets
+from evgym.envs.price_maker.pool import make_pool
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.world import make_world
 
 
 def test_the_tables_give_the_papers_energy_and_power():
@@ -23,8 +23,8 @@ def test_the_limits_of_one_cohort_by_hand():
 
 
 def test_scenarios_have_the_papers_errors_and_reduction_keeps_the_outages():
-    world = make_world(PriceMakerSettings())
-    drawn = world.sample(1000, 1000, seed=0)
+    pool = make_pool(PriceMakerSettings())
+    drawn = pool.sample(1000, 1000, seed=0)
     assert drawn.load_factor.std() == pytest.approx(0.05, rel=0.01)
     assert (~drawn.units_available).mean(axis=0) == pytest.approx([0.02] * 3)
     assert (~drawn.lines_available).mean(axis=0) == pytest.approx([0.01] * 7)
@@ -32,7 +32,7 @@ def test_scenarios_have_the_papers_errors_and_reduction_keeps_the_outages():
     assert need.std() / need.mean() == pytest.approx(np.hypot(0.1, 0.02), rel=0.05)
     wind = drawn.wind_error_mw[..., 0]
     assert np.corrcoef(wind[:, -1], wind[:, -2])[0, 1] == pytest.approx(0.95, abs=0.02)
-    assert world.system.wind_mw.sum() == pytest.approx(478)
+    assert pool.system.wind_mw.sum() == pytest.approx(478)
 
-    kept = world.sample(1000, 40, seed=0)
+    kept = pool.sample(1000, 40, seed=0)
     assert kept.probability @ ~kept.units_available[:, 0] == pytest.approx(0.02)

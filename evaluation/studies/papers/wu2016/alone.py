@@ -7,16 +7,16 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.price_maker.central import central_awards
-from evgym.baselines.price_maker.outlook import Outlook
-from evgym.baselines.price_maker.replay import bid_actions
+from evgym.baselines.price_maker.scenario_market import ScenarioMarket
 from evgym.baselines.price_maker.search import Effort
 from evgym.baselines.price_maker.whole import solve_whole
 from evgym.envs import plotting
-from evgym.envs.price_maker import fleets, picture
-from evgym.envs.price_maker import settlement as s
-from evgym.envs.price_maker.episode import Episode
+from evgym.envs.price_maker import actions as a
+from evgym.envs.price_maker import fleets, render
+from evgym.envs.price_maker.dynamics import Episode
+from evgym.envs.price_maker.pool import make_pool
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.world import make_world
+from evgym.envs.price_maker.state import LEDGER
 from evgym.evaluation.reports.page import Picture, new_figure
 from evgym.evaluation.reports.tables import Table
 from evgym.evaluation.studies.papers.study import Finding, Study
@@ -51,45 +51,45 @@ class Result:
 
 
 def cases(study: Study, settings: dict[str, Any], draws: int, keep: int) -> Part:
-    world = make_world(PriceMakerSettings.parse(settings))
-    day = world.draw(study.seed)[0]
-    outlook, plans = Outlook(world, day, world.sample(draws, keep, study.seed)), {}
+    pool = make_pool(PriceMakerSettings.parse(settings))
+    day = pool.draw(study.seed)[0]
+    market, plans = ScenarioMarket(pool, day, pool.sample(draws, keep, study.seed)), {}
     with progress_bar("cases 1–3", 1 + len(_TABLE_VII), "plan", study.progress) as bar:
-        day_ahead = outlook.trace_day_ahead(0, outlook.alone())
-        real_time = outlook.trace_real_time(outlook.plain_schedule_mw())
-        problem = outlook.problem(0, _ALPHA, [outlook.alone()], [day_ahead], real_time)
+        day_ahead = market.trace_day_ahead(0, market.alone())
+        real_time = market.trace_real_time(market.plain_schedule_mw())
+        problem = market.problem(0, _ALPHA, [market.alone()], [day_ahead], real_time)
         for alpha in (_ALPHA, *_TABLE_VII):
             # With a low α most scenarios are in the tail, and a closer proof would take many minutes.
             effort = Effort(0.01 if keep * (1 - alpha) <= 40 else 0.06, time_limit=240.0)
             plans[alpha] = solve_whole(replace(problem, alpha=alpha), effort)
             bar.update()
-    by_alpha = {alpha: _settle(outlook, own.award_mw, own.draw_mw) for alpha, (own, _) in plans.items()}
+    by_alpha = {alpha: _settle(market, own.award_mw, own.draw_mw) for alpha, (own, _) in plans.items()}
 
-    central_mw = central_awards(world, day)[0]
-    on_arrival_mw = np.diff(outlook.limits[0, :, fleets.MOST], prepend=0.0)
+    central_mw = central_awards(pool, day)[0]
+    on_arrival_mw = np.diff(market.limits[0, :, fleets.MOST], prepend=0.0)
     modes = (
         by_alpha[_ALPHA],
-        _settle(outlook, central_mw, outlook.at_fixed_prices(0.0).draws(central_mw)),
-        _settle(outlook, world.on_arrival_awards(), on_arrival_mw),
+        _settle(market, central_mw, market.at_fixed_prices(0.0).draws(central_mw)),
+        _settle(market, pool.on_arrival_awards(), on_arrival_mw),
     )
     rows = [
         [alpha, paper[0], by_alpha[alpha].mean, paper[1], by_alpha[alpha].sd, f"{plans[alpha][1].gap:.2%}"]
         for alpha, paper in _TABLE_VII.items()
     ]
-    ladder = Table(
+    by_risk = Table(
         "Table VII: payoff by α", ["α", "paper's mean", "ours", "paper's sd", "ours", "proven gap"], rows
     )
     findings = [*_case_1(by_alpha[_ALPHA]), *_case_2(modes), *_case_3(by_alpha)]
-    return findings, [_awards(outlook, plans[_ALPHA][0].award_mw), ladder, _risk(by_alpha)]
+    return findings, [_awards(market, plans[_ALPHA][0].award_mw), by_risk, _risk(by_alpha)]
 
 
-def _settle(outlook: Outlook, award_mw: Floats, draw_mw: Floats) -> Result:
-    terms, probability = outlook.world.terms[0], outlook.probability
-    settled = outlook.settle(outlook.alone(s.quantity_bids(award_mw, terms), draw_mw))
-    ledger = dict(zip(s.LEDGER, probability @ settled.ledger[0], strict=True))
+def _settle(market: ScenarioMarket, award_mw: Floats, draw_mw: Floats) -> Result:
+    terms, probability = market.pool.terms[0], market.probability
+    settled = market.settle(market.alone(a.quantity_bids(award_mw, terms), draw_mw))
+    ledger = dict(zip(LEDGER, probability @ settled.ledger[0], strict=True))
     profits, mean = settled.ledger[0].sum(axis=1), sum(ledger.values())
-    load_mw, price = outlook.day.forecast.load_mw.copy(), settled.schedule.nodal_price
-    load_mw[:, outlook.world.system.fleet_bus] += settled.schedule.award_mw[:, 0, 0]
+    load_mw, price = market.day.forecast.load_mw.copy(), settled.schedule.nodal_price
+    load_mw[:, market.pool.system.fleet_bus] += settled.schedule.award_mw[:, 0, 0]
     unbacked_cost = -ledger["unbacked_penalty"] / terms.revenue_share if terms.revenue_share else 0.0
     return Result(
         mean=mean,
@@ -167,12 +167,12 @@ def _case_3(by_alpha: dict[float, Result]) -> list[Finding]:
     return findings
 
 
-def _awards(outlook: Outlook, award_mw: Floats) -> Picture:
-    episode = Episode(outlook.operator, outlook.day, outlook.world.draw(0)[1])
-    for action in bid_actions(outlook.world, award_mw):
+def _awards(market: ScenarioMarket, award_mw: Floats) -> Picture:
+    episode = Episode(market.operator, market.day, market.pool.draw(0)[1])
+    for action in market.pool.bid_actions(award_mw):
         episode.step(action[None])
     figure = new_figure(8, 6.4)
-    picture.draw(episode, figure)
+    render.draw(episode, figure)
     return Picture("Case 1: the awards and their prices (the paper's Fig. 7)", figure)
 
 

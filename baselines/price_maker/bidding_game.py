@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.baselines.price_maker.outlook import Outlook, Profile
 from evgym.baselines.price_maker.problem import Problem
 from evgym.baselines.price_maker.response import DayAheadResponse, RealTimeResponse
+from evgym.baselines.price_maker.scenario_market import Profile, ScenarioMarket
 from evgym.baselines.price_maker.search import Effort
 from evgym.baselines.price_maker.whole import solve_whole
+from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import fleets
-from evgym.envs.price_maker import settlement as s
+from evgym.envs.price_maker.terms import Terms
 from evgym.errors import InputError
 from evgym.uncertainty.tail import cvar
 
@@ -36,7 +37,7 @@ class Player:
 
     index: int
     type: Type
-    terms: s.Terms
+    terms: Terms
     bids: Floats
     draw_mw: Floats
 
@@ -65,24 +66,24 @@ class Deviation:
     timed_out: bool
 
 
-class Contest:
+class BiddingGame:
     """Everybody starts with no bids, charging on arrival."""
 
     def __init__(
         self,
-        outlook: Outlook,
+        market: ScenarioMarket,
         alpha: float,
         types: Sequence[Type] = (Type(),),
         tolerance: float = 0.01,
         time_limit: float | None = None,
     ) -> None:
-        world = outlook.world
-        if (profiles := len(types) ** (len(world.aggregators) - 1)) > _MOST_PROFILES:
+        pool = market.pool
+        if (profiles := len(types) ** (len(pool.aggregators) - 1)) > _MOST_PROFILES:
             raise InputError(
                 f"Each aggregator faces {profiles:,} combinations of rivals' types, over the limit of "
                 f"{_MOST_PROFILES}. Give fewer types or aggregators."
             )
-        self.outlook, self.alpha, self.tolerance = outlook, alpha, tolerance
+        self.market, self.alpha, self.tolerance = market, alpha, tolerance
         # A response that gains less than this, and is within the gap of the best, proves the tolerance.
         self.worth_moving = 0.6 * tolerance
         self._effort = Effort(0.39 * tolerance, time_limit=time_limit)
@@ -90,58 +91,58 @@ class Contest:
             Player(
                 index,
                 kind,
-                world.terms_of(
+                pool.terms_of(
                     replace(own, curvature=own.curvature * kind.curvature, value=own.value * kind.value)
                 ),
-                np.zeros((world.hours, s.BID_SIZE)),
-                np.diff(outlook.limits[index, :, fleets.MOST], prepend=0.0),
+                np.zeros((pool.hours, a.BID_SIZE)),
+                np.diff(market.limits[index, :, fleets.MOST], prepend=0.0),
             )
-            for index, own in enumerate(world.aggregators)
+            for index, own in enumerate(pool.aggregators)
             for kind in types
         ]
         self._real_time: list[RealTimeResponse] = []
 
     def profiles(self, player: Player) -> list[Profile]:
         """The player, who need not be one of `players`, beside every combination of its rivals' types."""
-        seats = [
+        choices = [
             [player] if index == player.index else [other for other in self.players if other.index == index]
-            for index in range(len(self.outlook.world.aggregators))
+            for index in range(len(self.market.pool.aggregators))
         ]
         return [
             Profile(
-                math.prod(one.type.probability for one in table if one is not player),
-                [one.terms for one in table],
-                np.array([one.bids for one in table]),
-                np.array([one.draw_mw for one in table]),
+                math.prod(one.type.probability for one in chosen if one is not player),
+                [one.terms for one in chosen],
+                np.array([one.bids for one in chosen]),
+                np.array([one.draw_mw for one in chosen]),
             )
-            for table in itertools.product(*seats)
+            for chosen in itertools.product(*choices)
         ]
 
     def payoff(self, player: Player) -> Payoff:
         profiles = self.profiles(player)
-        settled, weights = list(map(self.outlook.settle, profiles)), [one.probability for one in profiles]
+        settled, weights = list(map(self.market.settle, profiles)), [one.probability for one in profiles]
         ledger = np.tensordot(weights, [one.ledger[player.index] for one in settled], 1)
         award_mw = np.tensordot(weights, [one.schedule.award_mw[:, player.index] for one in settled], 1)
-        return Payoff(cvar(ledger.sum(axis=1), self.alpha, self.outlook.probability), ledger, award_mw)
+        return Payoff(cvar(ledger.sum(axis=1), self.alpha, self.market.probability), ledger, award_mw)
 
     def outcome(self, player: Player) -> tuple[Floats, Floats]:
         """The player's awards and their prices [hour, product], averaged over the rivals' types."""
-        total = np.zeros((2, self.outlook.world.hours, 3))
+        total = np.zeros((2, self.market.pool.hours, 3))
         for profile in self.profiles(player):
-            schedule = self.outlook.clear(profile.bids, profile.terms)
+            schedule = self.market.clear(profile.bids, profile.terms)
             total += profile.probability * np.array([schedule.award_mw[:, player.index], schedule.price])
         return total[0], total[1]
 
     def retrace(self) -> None:
         """Trace the real-time prices around the schedule that the present bids lead to."""
         profile = self.profiles(self.players[0])[0]
-        self._real_time = self.outlook.trace_real_time(
-            self.outlook.clear(profile.bids, profile.terms).output_mw
+        self._real_time = self.market.trace_real_time(
+            self.market.clear(profile.bids, profile.terms).output_mw
         )
 
     def problem(self, player: Player, day_ahead: Sequence[DayAheadResponse] = ()) -> Problem:
         """Without `day_ahead`, it serves to plan deliveries only."""
-        return self.outlook.problem(
+        return self.market.problem(
             player.index, self.alpha, self.profiles(player), day_ahead, self._real_time
         )
 
@@ -154,7 +155,7 @@ class Contest:
     def deviation(self, player: Player) -> Deviation:
         """The bilevel problem against the others' bids and deliveries, with its answer settled in the markets."""
         present = self.payoff(player)
-        day_ahead = [self.outlook.trace_day_ahead(player.index, profile) for profile in self.profiles(player)]
+        day_ahead = [self.market.trace_day_ahead(player.index, profile) for profile in self.profiles(player)]
         scale = max(abs(present.value), 1e-9)
         effort = replace(
             self._effort,
@@ -163,7 +164,7 @@ class Contest:
         )
         strategy, plan = solve_whole(self.problem(player, day_ahead), effort, present.award_mw)
         response = replace(
-            player, bids=s.quantity_bids(strategy.award_mw, player.terms), draw_mw=strategy.draw_mw
+            player, bids=a.quantity_bids(strategy.award_mw, player.terms), draw_mw=strategy.draw_mw
         )
         gain = max(self.payoff(response).value - present.value, 0.0) / scale
         bound = None

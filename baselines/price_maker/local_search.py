@@ -3,13 +3,13 @@
 import numpy as np
 
 from evgym.baselines.price_maker.problem import Problem, Strategy
-from evgym.envs.price_maker.settlement import hour_profits
+from evgym.envs.price_maker.dynamics import hour_profits
 from evgym.uncertainty.tail import cvar
 
 _SWEEPS = 3
 
 
-def polish(problem: Problem, best: Strategy) -> Strategy:
+def local_search(problem: Problem, best: Strategy) -> Strategy:
     """In turn: move each hour's awards to the best corner of any cell, and plan the deliveries again."""
     for _ in range(_SWEEPS):
         award_mw, profits = best.award_mw.copy(), best.profits
@@ -19,7 +19,7 @@ def polish(problem: Problem, best: Strategy) -> Strategy:
                 [award_mw[hour], *(cells[hour].inner_corners_mw for cells in problem.cells)]
             )
             money = hour_profits(
-                *(problem.terms.rules, problem.limits, hour, choices_mw, problem.price(hour, choices_mw)),
+                *(problem.terms.params, problem.limits, hour, choices_mw, problem.price(hour, choices_mw)),
                 *(best.draw_mw, real_time_price),
             )
             outcomes = profits + money - money[0]

@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import shortest_path
 from evgym.arrays import Bools, Floats
 from evgym.envs import plotting
 from evgym.envs.price_maker import fleets
-from evgym.envs.price_maker.episode import Episode
-from evgym.envs.price_maker.settlement import QUANTITY
+from evgym.envs.price_maker.actions import QUANTITY
+from evgym.envs.price_maker.dynamics import Episode
 from evgym.grid.network import Network
 
 if TYPE_CHECKING:
@@ -27,13 +27,13 @@ _MOST_LABELLED_BUSES = 15
 def draw(episode: Episode, figure: Figure) -> None:
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(1, 1.1))[:, 0]
     power, prices = plotting.hour_axes(bottom, 2, fleets.START_HOUR)
-    hours = episode.world.hours
+    hours = episode.pool.hours
     delivered = max(episode.steps_taken - hours, 0)
     _draw_network(episode, top.subplots(), delivered)
 
     edges = np.arange(hours + 1)
     power.stairs(
-        episode.world.connected_mw.sum(axis=0), edges, fill=True, color="0.92", label="expected chargers"
+        episode.pool.connected_mw.sum(axis=0), edges, fill=True, color="0.92", label="expected chargers"
     )
     if episode.cleared:
         energy, up, down = episode.schedule.award_mw.sum(axis=1).T
@@ -62,23 +62,23 @@ def draw(episode: Episode, figure: Figure) -> None:
 
 def _draw_network(episode: Episode, axis: Axes, delivered: int) -> None:
     """The latest hour in real time, and the fleets' busiest once the day is over. Before that, the forecast."""
-    world, network = episode.world, episode.world.system.network
+    pool, network = episode.pool, episode.pool.system.network
     if delivered:
-        hour = delivered - 1 if delivered < world.hours else int(episode.draw_mw.sum(axis=0).argmax())
+        hour = delivered - 1 if delivered < pool.hours else int(episode.draw_mw.sum(axis=0).argmax())
         dispatch, stage, in_service = episode.dispatch(hour), "real time", episode.conditions.lines_available
         flow_mw, price = dispatch.flow_mw[0], dispatch.nodal_price[0]
     else:
-        hour, in_service = episode.steps_taken % world.hours, episode.day.forecast.lines_available
+        hour, in_service = episode.steps_taken % pool.hours, episode.day.forecast.lines_available
         stage = "day ahead" if episode.cleared else "forecast, without the fleets"
         schedule = (
             episode.schedule
             if episode.cleared
-            else episode.operator.day_ahead.clear(episode.day, world.market_bids())
+            else episode.operator.day_ahead.clear(episode.day, pool.market_bids())
         )
         flow_mw, price = schedule.flow_mw[hour], schedule.nodal_price[hour]
 
     _draw_lines(axis, network, flow_mw, in_service)
-    _draw_buses(axis, network, price, world.system.fleet_bus)
+    _draw_buses(axis, network, price, pool.system.fleet_bus)
     clock = (fleets.START_HOUR + hour) % 24
     axis.set_title(f"{network.name} at {clock:02d}:00, {stage}", parse_math=False)
     axis.set_xlabel(

@@ -1,18 +1,20 @@
-"""What is the same in every episode, and known to all: the system, its commitment, the fleets and the rules."""
+"""The power pool, the same on all days and known to all: the system, its commitment, the fleets and the rules."""
 
 import functools
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from evgym.arrays import Bools, Floats
+from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker.scenarios import LOAD_LEVELS, WIND_LEVELS, Scenarios, draw_scenarios
 from evgym.envs.price_maker.settings import PriceMakerSettings
-from evgym.envs.price_maker.settlement import BID_BLOCKS, BID_SIZE, Terms, market_bids, price_ladder
+from evgym.envs.price_maker.terms import BID_BLOCKS, Terms
 from evgym.errors import InputError, notice
 from evgym.markets.clearing import Bids, Conditions, Day, DayAheadMarket, RealTimeMarket
 from evgym.markets.commitment import commit
@@ -25,10 +27,21 @@ _DRAWS_PER_OPERATOR_SCENARIO = 20
 # An hour in which less of the fleet is expected cannot be bid for.
 _LEAST_CONNECTED_SHARE = 0.05
 _NOTABLE_RISE = 0.01
+_T = TypeVar("_T")
+
+
+def read_only(thing: _T) -> _T:
+    """Lock every array in dataclasses and tuples, which the baselines are handed without a copy."""
+    if isinstance(thing, np.ndarray):
+        thing.flags.writeable = False
+    elif is_dataclass(thing) or isinstance(thing, tuple):
+        for part in thing if isinstance(thing, tuple) else vars(thing).values():
+            read_only(part)
+    return thing
 
 
 @dataclass(frozen=True, eq=False)
-class World:
+class Pool:
     settings: PriceMakerSettings
     system: System
     """Its typical day begins at noon, as an episode does."""
@@ -51,7 +64,7 @@ class World:
 
     @functools.cached_property
     def terms(self) -> tuple[Terms, ...]:
-        return tuple(self.terms_of(aggregator) for aggregator in self.aggregators)
+        return tuple(read_only(self.terms_of(aggregator)) for aggregator in self.aggregators)
 
     def terms_of(self, aggregator: fleets.Aggregator) -> Terms:
         settings, block_mw = self.settings, aggregator.full_mw / BID_BLOCKS
@@ -63,14 +76,14 @@ class World:
             deviation_price=settings.deviation_per_mwh,
             regulation_cap=settings.regulation_cap_per_mwh,
             price_cap=settings.price_cap_per_mwh,
-            price_ladder=price_ladder(self.system.regulation_prices, settings.regulation_cap_per_mwh),
+            price_grid=a.price_grid(self.system.regulation_prices, settings.regulation_cap_per_mwh),
         )
 
     def row_of(self, index: int) -> int:
         """The `aggregator` setting that gives this one by itself."""
         return _row(self.settings, index) + 1
 
-    def seen_by(self, index: int) -> "World":
+    def seen_by(self, index: int) -> "Pool":
         """The same system and commitment, with one of the aggregators alone in it."""
         own = slice(index, index + 1)
         return replace(
@@ -84,6 +97,10 @@ class World:
         """[hour, product]: what the first aggregator expects to need if its vehicles charge on arrival."""
         energy_mw = np.diff(self.expected[0, fleets.MOST], prepend=0.0)
         return np.outer(np.minimum(energy_mw, self.connected_mw[0]), [1, 0, 0])
+
+    def bid_actions(self, award_mw: Floats) -> Floats:
+        """The actions [hour, part] with which the first aggregator takes these awards."""
+        return a.encode_bids(a.quantity_bids(award_mw, self.terms[0]), self.terms[0], self.connected_mw[0])
 
     def even_mw(self) -> Floats:
         """[aggregator, hour]: each fleet's mean need, spread over its connected power."""
@@ -110,7 +127,7 @@ class World:
         rng = np.random.default_rng(seed)
         levels = rng.uniform(*LOAD_LEVELS), rng.uniform(*WIND_LEVELS)
         day = self.day() if self.settings.typical_day else self.day(*levels)
-        return day, draw_scenarios(self.settings, self.system, self.aggregators, 1, rng)
+        return read_only(day), draw_scenarios(self.settings, self.system, self.aggregators, 1, rng)
 
     def sample(self, draws: int, keep: int, seed: int) -> Scenarios:
         """Scenarios to plan on. No episode's seed leads to them."""
@@ -120,40 +137,40 @@ class World:
 
     def market_bids(self, bids: Floats | None = None, terms: Sequence[Terms] | None = None) -> Bids:
         """The operator's form of bids [aggregator, hour, part], or of none."""
-        bids = np.zeros((*self.connected_mw.shape, BID_SIZE)) if bids is None else bids
-        return market_bids(bids, terms or self.terms, self.connected_mw)
+        bids = np.zeros((*self.connected_mw.shape, a.BID_SIZE)) if bids is None else bids
+        return a.market_bids(bids, terms or self.terms, self.connected_mw)
 
 
 class Operator:
-    """A world's markets, each built when it is first needed. None remembers a solve, so episodes share them."""
+    """A pool's markets, each built when it is first needed. None remembers a solve, so episodes share them."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
 
     @functools.cached_property
     def day_ahead(self) -> DayAheadMarket:
-        world = self.world
-        return DayAheadMarket(world.system, world.price_limits, world.day(), world.market_bids())
+        pool = self.pool
+        return DayAheadMarket(pool.system, pool.price_limits, pool.day(), pool.market_bids())
 
     @functools.cached_property
     def day_ahead_hour(self) -> DayAheadMarket:
         """One hour by itself, and so without ramps."""
-        world, hour = self.world, self.world.hours // 2
-        day, bids = world.day().hour(hour), world.market_bids().hour(hour)
-        return DayAheadMarket(world.system, world.price_limits, day, bids)
+        pool, hour = self.pool, self.pool.hours // 2
+        day, bids = pool.day().hour(hour), pool.market_bids().hour(hour)
+        return DayAheadMarket(pool.system, pool.price_limits, day, bids)
 
     @functools.cached_property
     def real_time(self) -> RealTimeMarket:
-        world = self.world
-        return RealTimeMarket(world.system, world.price_limits, world.day().forecast, world.on)
+        pool = self.pool
+        return RealTimeMarket(pool.system, pool.price_limits, pool.day().forecast, pool.on)
 
     @functools.cached_property
     def real_time_hour(self) -> RealTimeMarket:
-        day = self.world.day().hour(self.world.hours // 2)
-        return RealTimeMarket(self.world.system, self.world.price_limits, day.forecast, day.on)
+        day = self.pool.day().hour(self.pool.hours // 2)
+        return RealTimeMarket(self.pool.system, self.pool.price_limits, day.forecast, day.on)
 
 
-def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
+def make_pool(settings: PriceMakerSettings, aggregators: int = 1) -> Pool:
     if not isinstance(aggregators, int | np.integer) or not 1 <= aggregators <= MAX_AGGREGATORS:
         raise InputError(f"aggregators={aggregators!r} is not allowed: give 1 to {MAX_AGGREGATORS:,}.")
     hashes = {}
@@ -198,7 +215,7 @@ def make_world(settings: PriceMakerSettings, aggregators: int = 1) -> World:
             f"MW of chargers, beside a load of {system.load_mw.sum(axis=1).max():,.0f} MW, raise it by {rise:.2%} on a "
             "typical day. Raise vehicles, or choose a smaller network, if they are meant to make the price."
         )
-    return World(settings, system, on.copy(), players, expected, connected_mw, errors, hashes)
+    return read_only(Pool(settings, system, on, players, expected, connected_mw, errors, hashes))
 
 
 _commitments: dict[tuple[object, ...], tuple[Bools, float]] = {}
