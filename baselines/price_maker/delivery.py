@@ -17,7 +17,7 @@ from evgym.envs.price_maker.terms import Terms, owners_pay
 from evgym.markets.clearing import ENERGY, REG_DOWN, REG_UP
 
 
-def best_draws(
+def plan_draws(
     terms: Terms,
     limits: Floats,
     award_mw: Floats,
@@ -25,42 +25,8 @@ def best_draws(
     points: int,
     first_hour: int = 0,
     charged_mwh: float = 0.0,
-) -> Floats:
-    """Each hour's draw, from `first_hour` on. `points` is the size of the grid."""
-    return _plan(terms, limits, award_mw, steps, points, first_hour, charged_mwh)[0]
-
-
-def values_ahead(terms: Terms, limits: Floats, award_mw: Floats, price: Floats, points: int) -> Floats:
-    """[hours delivered, point]: the most that the hours left can earn at these real-time prices. See `value_at`.
-
-    It leaves out what no draw changes: the day ahead's payments, and hours with nothing connected.
-    """
-    steps = [Steps.flat(0.0, own) for own in price.tolist()]
-    _, hours, later, whole = _plan(terms, limits, award_mw, steps, points, 0, 0.0)
-    return np.vstack([np.full(points, whole), later])[np.searchsorted(hours, np.arange(len(steps) + 1))]
-
-
-@kernel
-def value_at(values: Floats, limits: Floats, delivered: int, charged_mwh: float) -> float:
-    """Read `values_ahead` after so many hours, in which the fleet has taken this much."""
-    hour, last = max(delivered - 1, 0), values.shape[1] - 1
-    along = (charged_mwh - limits[LEAST, hour]) / max(limits[MOST, hour] - limits[LEAST, hour], 1e-9)
-    place = min(max(along, 0.0), 1.0) * last
-    point = min(int(place), last - 1)
-    below, above = values[delivered, point], values[delivered, point + 1]
-    return below + (place - point) * (above - below)
-
-
-def _plan(
-    terms: Terms,
-    limits: Floats,
-    award_mw: Floats,
-    steps: Sequence[Steps],
-    points: int,
-    first_hour: int,
-    charged_mwh: float,
-) -> tuple[Floats, Ints, Floats, float]:
-    """The draws; the hours with something connected; the value after each of those; and the value of all."""
+) -> tuple[Floats, Floats]:
+    """Each hour's draw from `first_hour` on, and the values of `values_ahead` on a grid of so many `points`."""
     hours = first_hour + np.flatnonzero(limits[CONNECTED, first_hour:] > 0)
     jumps_mw = np.full((len(hours), max(len(own.price) for own in steps)), np.inf)
     price = np.zeros_like(jumps_mw)
@@ -74,7 +40,26 @@ def _plan(
     knot_price = np.take_along_axis(price, (knots_mw[..., None] > jumps_mw[:, None]).sum(axis=2), axis=1)
     draw_mw, later = np.zeros(len(steps)), np.zeros((len(hours), points))
     whole = _solve(terms.params, limits, award_mw, hours, knots_mw, knot_price, later, charged_mwh, draw_mw)
-    return draw_mw, hours, later, whole
+    return draw_mw, np.vstack([np.full(points, whole), later])[np.searchsorted(hours, range(len(steps) + 1))]
+
+
+def values_ahead(terms: Terms, limits: Floats, award_mw: Floats, price: Floats, points: int) -> Floats:
+    """[hours delivered, point]: the most that the hours left can earn at these real-time prices. See `value_at`.
+
+    It leaves out what no draw changes: the day ahead's payments, and hours with nothing connected.
+    """
+    return plan_draws(terms, limits, award_mw, [Steps.flat(0.0, own) for own in price.tolist()], points)[1]
+
+
+@kernel
+def value_at(values: Floats, limits: Floats, delivered: int, charged_mwh: float) -> float:
+    """Read `values_ahead` after so many hours, in which the fleet has taken this much."""
+    hour, last = max(delivered - 1, 0), values.shape[1] - 1
+    along = (charged_mwh - limits[LEAST, hour]) / max(limits[MOST, hour] - limits[LEAST, hour], 1e-9)
+    place = min(max(along, 0.0), 1.0) * last
+    point = min(int(place), last - 1)
+    below, above = values[delivered, point], values[delivered, point + 1]
+    return below + (place - point) * (above - below)
 
 
 @kernel

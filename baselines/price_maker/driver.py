@@ -3,7 +3,7 @@
 import numpy as np
 
 from evgym.arrays import Bools, Floats
-from evgym.baselines.price_maker.delivery import best_draws
+from evgym.baselines.price_maker.delivery import plan_draws
 from evgym.baselines.price_maker.parametric import Steps
 from evgym.baselines.price_maker.response import real_time_response
 from evgym.baselines.price_maker.scenario_market import operator_of
@@ -24,15 +24,14 @@ class Driver:
         self._steps: dict[int, Steps] = {}
 
     def act(self, known: Known, present: Present) -> Floats:
-        hour, limits, hours = known.hour, present.limits, np.arange(self._pool.hours)
+        hour, hours = known.hour, np.arange(self._pool.hours)
+        limits, award_mw = present.limits, present.award_mw
         if limits[fleets.CONNECTED, hour] == 0:
             return np.zeros(a.ACTION_SIZE)
         untraced = (limits[fleets.CONNECTED] > 0) & ~np.isin(hours, list(self._steps))
         self._trace(present, (hours == hour) | (hours > hour) & untraced)
         steps = [self._steps.get(later, Steps.flat(0.0, 0.0)) for later in range(len(hours))]
-        draw_mw = best_draws(
-            known.terms, limits, present.award_mw, steps, _GRID_POINTS, hour, present.charged_mwh
-        )
+        draw_mw, _ = plan_draws(known.terms, limits, award_mw, steps, _GRID_POINTS, hour, present.charged_mwh)
         return known.action(draw_mw=draw_mw[hour])
 
     def _trace(self, present: Present, hours: Bools) -> None:

@@ -84,9 +84,8 @@ def solve_general(
     clearing.submit(market.day, pool.market_bids())
     columns = np.arange(awards.size).reshape(-1, 3)
     shift = _shift(clearing.solver, clearing.fleet_balance, columns[:, ENERGY], awards.size)
-    shift += BUYS[REG_UP] * _shift(
-        clearing.solver, clearing.regulation.requirement, columns[:, REG_UP:], awards.size
-    )
+    requirement = clearing.regulation.requirement
+    shift += BUYS[REG_UP] * _shift(clearing.solver, requirement, columns[:, REG_UP:], awards.size)
     day_ahead = follow(clearing.solver, shift, awards, np.repeat(connected_mw, 3), award_mw.ravel())
     constraints.append(awards == cp.vec(fleet.award, order="C"))
     energy_cost = times_award(shift[:, columns[:, ENERGY]].T @ day_ahead.row_dual)

@@ -26,12 +26,10 @@ class Fleet:
     """
 
     def __init__(self, terms: Terms, connected_mw: Floats, limits: Floats) -> None:
-        shape, most = (len(limits), len(connected_mw)), limits[:, MOST]
-        self.award = cp.Variable(
-            (len(connected_mw), 3), bounds=[0, np.repeat(connected_mw[:, None], 3, axis=1)]
-        )
-        self.draw = cp.Variable(shape, bounds=[0, limits[:, CONNECTED]])
-        self.charged = cp.Variable(shape, bounds=[np.minimum(limits[:, LEAST], most), most])
+        hours, most = len(connected_mw), limits[:, MOST]
+        self.award = cp.Variable((hours, 3), bounds=[0, np.repeat(connected_mw[:, None], 3, axis=1)])
+        self.draw = cp.Variable(most.shape, bounds=[0, limits[:, CONNECTED]])
+        self.charged = cp.Variable(most.shape, bounds=[np.minimum(limits[:, LEAST], most), most])
         self.constraints = self._regulation_limits(connected_mw) + self._charging()
         self.unbacked = self._unbacked(limits)
         self.fine = terms.unbacked_price * cp.sum(self.unbacked, axis=1)
@@ -69,9 +67,8 @@ class Model:
         self.constraints = list(fleet.constraints)
         for hours, cells, own in zip(problem.cells, self._cells, money, strict=True):
             self.constraints += self._day_ahead_clearing(list(hours), cells, own)
-        self.constraints += self._real_time_clearing(steps, energy) + self._deviation_band(
-            steps, energy, excess
-        )
+        self.constraints += self._real_time_clearing(steps, energy)
+        self.constraints += self._deviation_band(steps, energy, excess)
         day_ahead = sum(p * own for p, own in zip(problem.profile_probability, money, strict=True))
         self.profits = day_ahead + self._delivery_profits(steps, energy, excess) - fleet.fine
 
@@ -112,9 +109,7 @@ class Model:
 
     def start(self, award_mw: Floats, draw_mw: Floats) -> dict[cp.Variable, Floats]:
         """The binaries of a known plan, for the solver to begin with."""
-        picks = [
-            [own.costs(award_mw[t]).argmax() for t, own in cells.items()] for cells in self.problem.cells
-        ]
+        picks = [[own.index(award_mw[t]) for t, own in cells.items()] for cells in self.problem.cells]
         picks.append(list(map(Steps.index, self._offered, draw_mw[self._at_stake])))
         choices = zip([*self._cells, self._steps], picks, strict=True)
         return {one.chosen: one.flags(own) for one, own in choices if one.chosen.attributes["boolean"]}

@@ -6,7 +6,6 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.price_maker.bidding_game import BiddingGame, Deviation, Player
-from evgym.baselines.price_maker.problem import ledgers
 from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker.dynamics import hour_profits
 from evgym.progress import progress_bar
@@ -87,10 +86,7 @@ def _gradient(game: BiddingGame, player: Player, rng: np.random.Generator) -> Fl
     problem = game.problem(player)
     player.draw_mw = draw_mw = problem.draws(award_mw)
     real_time_price = problem.real_time_prices(draw_mw)
-    profits = ledgers(player.terms, problem.limits, award_mw, draw_mw, price, real_time_price).sum(
-        axis=(1, 2)
-    )
-    weights = problem.tail_weights(profits) / (1 - problem.alpha)
+    weights = problem.tail_weights(problem.judge(award_mw, draw_mw, price).profits) / (1 - problem.alpha)
 
     # The history that (32) and (33) are fitted to: trial bids near the present ones, in opposite pairs.
     trials = rng.normal(0, _TRIAL_SPREAD, (_TRIALS // 2, *award_mw.shape))
@@ -102,13 +98,8 @@ def _gradient(game: BiddingGame, player: Player, rng: np.random.Generator) -> Fl
         tried = bids[:, hour, _PRICES]
         slopes = np.linalg.lstsq(tried - tried.mean(axis=0), outcomes[:, hour])[0]
         nearby_mw = award_mw[hour] + probe_mw * np.r_[np.eye(3), -np.eye(3)]
-        prices = np.tile(price[hour], (len(nearby_mw), 1))
-        money = (
-            hour_profits(
-                player.terms.params, problem.limits, hour, nearby_mw, prices, draw_mw, real_time_price
-            )
-            @ weights
-        )
+        nearby = nearby_mw, np.tile(price[hour], (len(nearby_mw), 1)), draw_mw, real_time_price
+        money = hour_profits(player.terms.params, problem.limits, hour, *nearby) @ weights
         by_award, by_price = (money[:3] - money[3:]) / (2 * probe_mw), problem.earns * award_mw[hour]
         gradient[hour] = slopes @ np.r_[by_award, by_price]
     return gradient

@@ -67,9 +67,8 @@ class Oracle(Baseline):
         (real_time,) = market.trace_real_time(scheduled_mw)
         problem = market.problem(0, 0.0, [market.alone()], [self._day_ahead], [real_time])
         strategy, plan = solve_whole(problem, self._effort)
-        earned = replay(
-            Episode(market.operator, market.day, self.future), strategy.award_mw, strategy.draw_mw[0]
-        )
+        episode = Episode(market.operator, market.day, self.future)
+        earned = replay(episode, strategy.award_mw, strategy.draw_mw[0])
         exact = real_time.exact(market.operator, market.conditions[0], self._day_ahead)
         return _Attempt(earned, strategy, plan, problem, exact)
 

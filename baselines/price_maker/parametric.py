@@ -93,8 +93,11 @@ class Cells:
     def costs(self, award_mw: Floats) -> Floats:
         return self.offset + (BUYS * award_mw) @ self.price.T
 
+    def index(self, award_mw: Floats) -> Any:
+        return self.costs(award_mw).argmax(axis=-1)
+
     def price_at(self, award_mw: Floats) -> Floats:
-        return self.price[self.costs(award_mw).argmax(axis=-1)]
+        return self.price[self.index(award_mw)]
 
     def inside(self, award_mw: Floats) -> list[Floats]:
         """For each cell that the awards touch, the same awards moved just inside it."""

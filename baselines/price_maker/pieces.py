@@ -24,10 +24,7 @@ class Choice:
         self.group = np.repeat(np.arange(len(counts)), counts)
         self.weight = cp.Variable(len(piece), nonneg=True)
         self.chosen = cp.Variable(len(price), boolean=integer, nonneg=not integer)
-        self.constraints = [
-            sums(piece, len(price)) @ self.weight == self.chosen,
-            self.by_group(self.chosen) == 1,
-        ]
+        self.constraints = [self.part(1.0) == self.chosen, self.by_group(self.chosen) == 1]
 
     def by_group(self, by_piece: cp.Expression) -> cp.Expression:
         return sums(self.group, len(self._counts)) @ by_piece
@@ -36,15 +33,13 @@ class Choice:
         """By group: what is linear within each piece, at the chosen point."""
         return sums(self.group[self.piece], len(self._counts), by_corner) @ self.weight
 
-    def part(self, by_corner: Floats) -> cp.Expression:
+    def part(self, by_corner: Floats | float) -> cp.Expression:
         """The same by piece, and so 0 for all but the chosen."""
         return sums(self.piece, len(self.price), by_corner) @ self.weight
 
     def flags(self, picks: Sequence[int]) -> Floats:
         """The value of `chosen` for these pieces, each counted within its group."""
-        return np.concatenate(
-            [np.eye(1, count, pick)[0] for count, pick in zip(self._counts, picks, strict=True)]
-        )
+        return np.hstack([np.eye(1, size, pick)[0] for size, pick in zip(self._counts, picks, strict=True)])
 
 
 def choose_cells(hours: Sequence[Cells], integer: bool) -> Choice:

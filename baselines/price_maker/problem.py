@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from evgym.arrays import Floats, Ints
-from evgym.baselines.price_maker.delivery import best_draws
+from evgym.baselines.price_maker.delivery import plan_draws
 from evgym.baselines.price_maker.parametric import Cells, Steps
 from evgym.envs.price_maker.dynamics import settle
 from evgym.envs.price_maker.fleets import CONNECTED, MOST
@@ -81,16 +81,16 @@ class Problem:
     def draws(self, award_mw: Floats) -> Floats:
         """The best deliveries [scenario, hour] for these awards."""
         points = 400 if len(self.steps) <= 2 else 160
-        scenarios = zip(self.limits, self.steps, strict=True)
-        return np.array([best_draws(self.terms, own, award_mw, steps, points) for own, steps in scenarios])
+        cases = zip(self.limits, self.steps, strict=True)
+        return np.array([plan_draws(self.terms, own, award_mw, steps, points)[0] for own, steps in cases])
 
     def play(self, award_mw: Floats) -> Strategy:
         """The awards, off the edges, with their best deliveries and at the prices that they cause."""
         award_mw = self.off_the_edges(award_mw)
         return self.judge(award_mw, self.draws(award_mw))
 
-    def judge(self, award_mw: Floats, draw_mw: Floats) -> Strategy:
-        prices = self.prices(award_mw), self.real_time_prices(draw_mw)
+    def judge(self, award_mw: Floats, draw_mw: Floats, price: Floats | None = None) -> Strategy:
+        prices = self.prices(award_mw) if price is None else price, self.real_time_prices(draw_mw)
         profits = ledgers(self.terms, self.limits, award_mw, draw_mw, *prices).sum(axis=(1, 2))
         return Strategy(award_mw, draw_mw, profits, cvar(profits, self.alpha, self.probability))
 
@@ -112,8 +112,6 @@ def ledgers(
     """[scenario, hour, part], by the environment's own settlement."""
     ledger = np.zeros((*draw_mw.shape, len(LEDGER)))
     for scenario, hour in np.argwhere((limits[:, CONNECTED] > 0) | award_mw.any(axis=1)).tolist():
-        settle(
-            *(terms.params, limits[scenario], hour, award_mw[hour], price[hour], draw_mw[scenario]),
-            *(real_time_price[scenario, hour], ledger[scenario, hour]),
-        )
+        outcome = award_mw[hour], price[hour], draw_mw[scenario], real_time_price[scenario, hour]
+        settle(terms.params, limits[scenario], hour, *outcome, ledger[scenario, hour])
     return ledger

@@ -36,9 +36,6 @@ class Profile:
     draw_mw: Floats
     """[aggregator, scenario, hour]"""
 
-    def others_mw(self, index: int) -> Floats:
-        return np.delete(self.draw_mw, index, axis=0).sum(axis=0)
-
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
@@ -115,7 +112,7 @@ class ScenarioMarket:
     ) -> Problem:
         """An aggregator's problem. (30): its payoff in each scenario is the mean over the profiles."""
         limits, probability = self.limits[index], np.array([profile.probability for profile in profiles])
-        others_mw = np.array([profile.others_mw(index) for profile in profiles])
+        others_mw = np.array([np.delete(one.draw_mw, index, axis=0).sum(axis=0) for one in profiles])
         steps = [
             [
                 total.residual(

@@ -1,22 +1,25 @@
-"""What the solution methods share: the best plan so far, the lowest bound, and the clock."""
+"""What the solution methods share: the best plan so far, its local search, the lowest bound, and the clock."""
 
 import math
 import time
 from dataclasses import dataclass
 
 import cvxpy as cp
+import numpy as np
 
 from evgym.arrays import Floats
 from evgym.baselines.plan import Plan, Status
-from evgym.baselines.price_maker.local_search import local_search
 from evgym.baselines.price_maker.problem import Problem, Strategy
 from evgym.baselines.solver import solve
+from evgym.envs.price_maker.dynamics import hour_profits
 from evgym.errors import SolverError
 from evgym.markets.program import LEAN_SEARCH
+from evgym.uncertainty.tail import cvar
 
 # A plan keeps a margin off each jump in price, so it cannot quite reach its bound.
 OPTIMAL_GAP = 5e-4
 _ROUGH_GAP = 0.015
+_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -90,3 +93,28 @@ class Search:
         if self.bound - self.best.value <= OPTIMAL_GAP * abs(self.best.value):
             return "optimal"
         return "time_limit" if self.timed_out else "feasible"
+
+
+def local_search(problem: Problem, best: Strategy) -> Strategy:
+    """A relaxation's answer lies between price cells. In turn: move each hour's awards to the best corner of
+    any cell, and plan the deliveries again."""
+    for _ in range(_SWEEPS):
+        award_mw, profits = best.award_mw.copy(), best.profits
+        real_time_price = problem.real_time_prices(best.draw_mw)
+        for hour in problem.cells[0]:
+            choices_mw = np.vstack(
+                [award_mw[hour], *(cells[hour].inner_corners_mw for cells in problem.cells)]
+            )
+            choices = choices_mw, problem.price(hour, choices_mw), best.draw_mw, real_time_price
+            money = hour_profits(problem.terms.params, problem.limits, hour, *choices)
+            outcomes = profits + money - money[0]
+            # The present tail's weights overstate any choice's CVaR, so few need the exact figure.
+            hopeful = np.r_[0, np.argsort(-outcomes @ problem.tail_weights(profits))[:8]]
+            values = [cvar(row, problem.alpha, problem.probability) for row in outcomes[hopeful]]
+            choice = hopeful[np.argmax(values)]
+            award_mw[hour], profits = choices_mw[choice], outcomes[choice]
+        if cvar(profits, problem.alpha, problem.probability) <= best.value + 1e-4 * abs(best.value):
+            break
+        tried = (problem.judge(award_mw, draw_mw) for draw_mw in (best.draw_mw, problem.draws(award_mw)))
+        best = max(tried, key=lambda strategy: strategy.value)
+    return best

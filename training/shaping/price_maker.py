@@ -40,9 +40,8 @@ class PriceMakerShaper(Shaper):
         return Credit(self.simulation.pool, self.simulation.size)
 
     def __call__(self, members: Ints) -> Floats:
-        return self._credit.rewards({member: self.simulation.days[member] for member in members.tolist()})[
-            :, 0
-        ]
+        episodes = {member: self.simulation.days[member] for member in members.tolist()}
+        return self._credit.rewards(episodes)[:, 0]
 
 
 def _net_load_mw(day: Day) -> Floats:
@@ -155,7 +154,7 @@ class Credit:
                 self._ahead[own] = values[0, 0]
             if limits[fleets.CONNECTED, hour] > 0:
                 ledger = episode.ledger[index].tolist()
-                ahead = value_at(values, limits, hour + 1, episode.charged_mwh[index])
+                ahead = value_at(values, limits, hour + 1, float(episode.charged_mwh[index]))
                 profit = sum(ledger) - (ledger[DAY_AHEAD] + ledger[REGULATION])
                 money[k, index], self._ahead[own] = profit + ahead - self._ahead[own], ahead
         return money

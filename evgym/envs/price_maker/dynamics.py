@@ -14,6 +14,7 @@ from evgym.envs.price_maker.pool import Operator, read_only
 from evgym.envs.price_maker.scenarios import Scenarios
 from evgym.envs.price_maker.terms import owners_pay
 from evgym.markets.clearing import ENERGY, REG_DOWN, REG_UP, Day, Dispatch, Schedule
+from evgym.markets.program import Solution
 
 
 class Episode:
@@ -75,9 +76,7 @@ class Episode:
 
     def dispatch(self, hour: int) -> Dispatch:
         """The real-time dispatch of an hour that has been delivered."""
-        market = self.operator.real_time_hour
-        self._submit(hour)
-        return market.read(market.serve(self.draw_mw[:, hour].sum()))
+        return self.operator.real_time_hour.read(self._redispatch(hour))
 
     def _clear(self) -> None:
         self.schedule = self.operator.day_ahead.clear(self.day, self.pool.market_bids(self.bids()))
@@ -90,42 +89,32 @@ class Episode:
         solution = market.serve(self._awarded_mw)
         self.advisory_price = market.prices(solution)
         self.real_time_price = self.advisory_price.copy()
-        self._system_cost = (
-            market.costs(solution) + self.schedule.regulation_cost + self.schedule.switching_cost
-        )
+        self._dispatch_cost = market.costs(solution)
 
-    def _submit(self, hour: int) -> None:
-        at = slice(hour, hour + 1)
-        self.operator.real_time_hour.submit(
-            self.conditions.hour(hour), self.day.on[at], self.schedule.output_mw[at]
-        )
+    def _redispatch(self, hour: int) -> Solution:
+        market, at = self.operator.real_time_hour, slice(hour, hour + 1)
+        market.submit(self.conditions.hour(hour), self.day.on[at], self.schedule.output_mw[at])
+        return market.serve(self.draw_mw[:, hour].sum())
 
     def _deliver(self, hour: int, actions: Floats) -> None:
-        award_mw, price, draw_mw = (
-            self.schedule.award_mw[hour],
-            self.schedule.price[hour],
-            self.draw_mw[:, hour],
-        )
+        schedule, draw_mw = self.schedule, self.draw_mw[:, hour]
         for index, knots_mw in enumerate(self.draw_knots_mw[:, hour]):
             least, most = deliverable(self.limits[index], hour, self.charged_mwh[index])
             draw_mw[index] = min(max(a.decode_draw(actions[index], knots_mw), least), most)
         self.charged_mwh += draw_mw
 
-        system_cost = self._system_cost[hour]
-        if (total_mw := draw_mw.sum()) != self._awarded_mw[hour]:
-            market = self.operator.real_time_hour
-            self._submit(hour)
-            solution = market.serve(total_mw)
+        if draw_mw.sum() != self._awarded_mw[hour]:
+            market, solution = self.operator.real_time_hour, self._redispatch(hour)
             self.real_time_price[hour] = market.prices(solution)[0]
-            system_cost = market.costs(solution)[0] + self.schedule.regulation_cost[hour]
-            system_cost += self.schedule.switching_cost[hour]
+            self._dispatch_cost[hour] = market.costs(solution)[0]
+        system_cost = self._dispatch_cost[hour] + schedule.regulation_cost[hour]
+        system_cost += schedule.switching_cost[hour]
 
+        award_mw, price = schedule.award_mw[hour], schedule.price[hour]
         for index, terms in enumerate(self.pool.terms):
             energy, up, down = award_mw[index].tolist()
-            unbacked_mw = settle(
-                *(terms.params, self.limits[index], hour, award_mw[index], price, self.draw_mw[index]),
-                *(self.real_time_price[hour], self.ledger[index]),
-            )
+            outcome = award_mw[index], price, self.draw_mw[index], self.real_time_price[hour]
+            unbacked_mw = settle(terms.params, self.limits[index], hour, *outcome, self.ledger[index])
             system_cost += terms.regulation_cap * unbacked_mw
             drawn = draw_mw[index]
             self.metrics[index, :-1] = drawn, energy, up + down, abs(drawn - energy), unbacked_mw
@@ -195,12 +184,10 @@ def settle(
     ledger: Floats,
 ) -> float:
     """`book` an hour of a fleet's day. `draw_mw` has every hour up to this one."""
-    space_mwh = limits[FULL, hour]
+    connected_mw, space_mwh = limits[CONNECTED, hour], limits[FULL, hour]
     for earlier in range(hour + 1):
         space_mwh -= draw_mw[earlier]
-    return book(
-        award_mw, price, draw_mw[hour], real_time_price, limits[CONNECTED, hour], space_mwh, params, ledger
-    )
+    return book(award_mw, price, draw_mw[hour], real_time_price, connected_mw, space_mwh, params, ledger)
 
 
 @kernel

@@ -86,12 +86,8 @@ class Pool:
     def seen_by(self, index: int) -> "Pool":
         """The same system and commitment, with one of the aggregators alone in it."""
         own = slice(index, index + 1)
-        return replace(
-            self,
-            aggregators=self.aggregators[own],
-            expected=self.expected[own],
-            connected_mw=self.connected_mw[own],
-        )
+        fields = ("aggregators", "expected", "connected_mw")
+        return replace(self, **{name: getattr(self, name)[own] for name in fields})
 
     def on_arrival_awards(self) -> Floats:
         """[hour, product]: what the first aggregator expects to need if its vehicles charge on arrival."""

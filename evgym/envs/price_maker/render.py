@@ -1,11 +1,10 @@
 """The network with its flows and prices, above the day's awards and prices."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import shortest_path
@@ -16,10 +15,6 @@ from evgym.envs.price_maker import fleets
 from evgym.envs.price_maker.actions import QUANTITY
 from evgym.envs.price_maker.dynamics import Episode
 from evgym.grid.network import Network
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_LABELLED_BUSES = 15
 
@@ -69,12 +64,11 @@ def _draw_network(episode: Episode, axis: Axes, delivered: int) -> None:
         flow_mw, price = dispatch.flow_mw[0], dispatch.nodal_price[0]
     else:
         hour, in_service = episode.steps_taken % pool.hours, episode.day.forecast.lines_available
-        stage = "day ahead" if episode.cleared else "forecast, without the fleets"
-        schedule = (
-            episode.schedule
-            if episode.cleared
-            else episode.operator.day_ahead.clear(episode.day, pool.market_bids())
-        )
+        if episode.cleared:
+            stage, schedule = "day ahead", episode.schedule
+        else:
+            stage = "forecast, without the fleets"
+            schedule = episode.operator.day_ahead.clear(episode.day, pool.market_bids())
         flow_mw, price = schedule.flow_mw[hour], schedule.nodal_price[hour]
 
     _draw_lines(axis, network, flow_mw, in_service)
@@ -135,10 +129,8 @@ def _layout(network: Network) -> Floats:
         apart = flat.reshape(-1, 1, 2) - flat.reshape(1, -1, 2)
         distance = np.linalg.norm(apart, axis=2) + 1e-9
         strain = weight * (distance - hops)
-        return (strain * (distance - hops)).sum() / 2, 2 * np.einsum(
-            "ij,ijk->ik", strain / distance, apart
-        ).ravel()
+        gradient = 2 * np.einsum("ij,ijk->ik", strain / distance, apart)
+        return (strain * (distance - hops)).sum() / 2, gradient.ravel()
 
-    return minimize(stress, place.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 100}).x.reshape(
-        -1, 2
-    )
+    found = minimize(stress, place.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 100})
+    return found.x.reshape(-1, 2)

@@ -61,11 +61,8 @@ class Known:
         draw_mw: float = 0.0,
     ) -> Floats:
         """The action nearest to this bid or, at delivery, to this draw."""
-        if self.present is not None:
-            award_mw, connected_mw = (
-                self.present.award_mw[self.hour],
-                self.present.limits[CONNECTED, self.hour],
-            )
+        if present := self.present:
+            award_mw, connected_mw = present.award_mw[self.hour], present.limits[CONNECTED, self.hour]
             return a.encode_draw(draw_mw, a.draw_knots_mw(award_mw, connected_mw, self.terms))
         connected_mw = self.connected_mw[self.hour]
         regulation = reg_up_mw, reg_up_price_per_mwh, reg_down_mw, reg_down_price_per_mwh

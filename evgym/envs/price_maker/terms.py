@@ -40,7 +40,7 @@ class Terms:
     @property
     def corners_mw(self) -> Floats:
         """Where each block begins."""
-        return self.block_mw * np.arange(BID_BLOCKS)
+        return self.block_mw * np.arange(BID_BLOCKS, dtype=float)
 
     @property
     def full_mw(self) -> float:
