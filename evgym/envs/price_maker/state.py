@@ -35,7 +35,7 @@ class Present:
 @dataclass(frozen=True, eq=False)
 class Known:
     hour: int
-    """That is bid for or delivered, from 0 at noon."""
+    """The hour that is bid for or delivered, from 0 at noon."""
     terms: Terms
     """The owners' curve as `block_mw` and `block_price`; `revenue_share`; the `band_mw` around an award, and the
     `deviation_price` beyond it; `unbacked_price`; and the `insistent_markdown` that buys at any price."""
