@@ -5,7 +5,7 @@ import re
 import reprlib
 from collections.abc import Callable, Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -41,7 +41,7 @@ def find_baseline(task: Task, baseline: str | type[Baseline]) -> type[Baseline]:
     return baseline
 
 
-def is_baseline(policy: Any) -> bool:
+def is_baseline(policy: Any) -> TypeGuard[type[Baseline]]:
     return isinstance(policy, type) and issubclass(policy, Baseline)
 
 

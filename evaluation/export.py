@@ -20,7 +20,7 @@ import evgym
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError, needs_extra, notice
-from evgym.evaluation.evaluate import check_counts, default_episodes
+from evgym.evaluation.evaluate import check_counts, default_episodes, prepare
 from evgym.evaluation.policies import PolicySpec, name_of, policy_spec
 from evgym.evaluation.wrapped import Wrapped
 from evgym.files import cannot_write, partial_of, write_atomically
@@ -36,7 +36,7 @@ _BYTES_PER_ARRAY = 8192
 
 
 def export_dataset(
-    env: str,
+    env: Any,
     policy: Any,
     *,
     dataset_id: str | None = None,
@@ -50,21 +50,25 @@ def export_dataset(
 ) -> Any:
     """Play the episodes with seeds `seed`, `seed + 1`, … and return them as a saved `minari.MinariDataset`.
 
-    `env` is an id or a short name, and `policy` anything that `evaluate` takes. Episodes come from the `train`
-    split unless `settings` say otherwise, and by default from seeds that no evaluation uses. `dataset_id` is
-    evgym/ENV/POLICY-v0 by default. `out` is the folder that holds data sets, by default Minari's own.
+    `env` and `policy` are as for `evaluate`. What is stored is the bare environment's, whatever the wrappers.
+    For an id, episodes come from the `train` split unless `settings` say otherwise. By default no evaluation uses
+    their seeds. `dataset_id` is evgym/ENV/POLICY-v0 by default, and `out`, the folder of data sets, Minari's own.
     """
     minari = needs_extra("minari", "minari")
     needs_extra("h5py", "minari")
     seed = FIRST_TRAINING_SEED if seed is None else seed
     check_counts(episodes, seed, jobs)
-    task = find_task(env)
+    if isinstance(env, str):
+        task = find_task(env)
+    else:
+        simulation, settings = prepare(env, settings, episodes, seed, jobs)
+        task = simulation.task
     settings = _portable(settings)
     simulation = build(task.name, settings)
     seeds = range(seed, seed + (episodes or default_episodes(simulation)))
     if seeds.stop > 2**63:
         raise InputError(f"seed={seed} is too large for a data set. Keep the seeds below 2**63.")
-    spec, name = policy_spec(policy, simulation), name_of(policy)
+    spec, name = policy_spec(policy, simulation, env), name_of(policy)
     if other := {key: v for key, v in spec.scored_with.items() if getattr(simulation.settings, key) != v}:
         wish = " ".join(f"--set {key}={value}" for key, value in other.items())
         notice(f"{name} may earn less here than in an evaluation, which plays it with {wish}.")

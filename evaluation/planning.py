@@ -5,9 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 import evgym
-from evgym.envs.simulation import build
 from evgym.errors import InputError, notice
-from evgym.evaluation.evaluate import check_counts
+from evgym.evaluation.evaluate import prepare
 from evgym.evaluation.policies import policy_spec
 from evgym.evaluation.rollout import environment, play_one
 from evgym.registry import find_task
@@ -21,10 +20,8 @@ def plan_day(
     env: str, policy: str, settings: Mapping[str, Any], day: str | None, seed: int
 ) -> dict[str, Any]:
     """For `day`, or else the day after the prices end."""
-    check_counts(None, seed, jobs=1)
     task = find_task(env)
-    settings = task.evaluated_with | task.with_split("all") | dict(settings)
-    simulation = build(task.name, settings)
+    simulation, settings = prepare(env, task.with_split("all") | dict(settings), None, seed, jobs=1)
     spec = policy_spec(policy, simulation)
     if (history := simulation.history) is not None:
         day = day or NEXT

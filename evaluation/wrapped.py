@@ -86,8 +86,9 @@ class _Bare(gym.Wrapper):
         simulation = self.simulation
         checked = simulation.checked(action, (simulation.action_size,), FAR_FOR_A_POLICY)
         self.action: np.ndarray = checked[0].astype(self._dtype, copy=False)
-        observation, self.reward, *rest = self.env.step(self.action)
-        return observation, self.reward, *rest
+        outcome = self.env.step(self.action)
+        self.reward = float(outcome[1])
+        return outcome
 
 
 class _Unfit(InputError):
@@ -189,7 +190,7 @@ class Stack:
             return getattr(sys.modules[module], name.removeprefix("Vector"))
         if not isinstance(layer, gym.Wrapper):
             raise _Unfit(
-                name, "works on a whole batch", "Give a single environment with wrappers to that effect."
+                name, "is not a wrapper of a single environment", "Give one with wrappers to that effect."
             )
         self._check_shapes(layer.env.observation_space, name)
         if isinstance(layer, gym.wrappers.NormalizeObservation):

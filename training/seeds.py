@@ -102,37 +102,29 @@ def _train_all(runs: list[_Run], jobs: int, backend: str, progress: bool) -> Ite
     yield from ((run.path, load_agent(run.path)) for run in runs if run.finished)
     if not left:
         return
-    outcomes: Iterator[tuple[int, _Files | None]]
     with contextlib.ExitStack() as stack:
-        if backend == "local":
-            here = [(index, run.arguments | run.settings) for index, run in enumerate(left)]
-            outcomes = spread(_train_here, here, jobs=jobs if len(left) > 1 else 1, ordered=False)
-        else:
-            away = []
-            for index, run in enumerate(left):
+        calls = []
+        for index, run in enumerate(left):
+            if run.bundle:
                 stack.enter_context(hold_folder(run.path))  # A local worker holds its own.
-                names = (folder.RUN, folder.CHECKPOINT) if run.arguments["resume"] else ()
-                files = {name: path.read_bytes() for name in names if (path := run.path / name).is_file()}
-                away.append((index, run.arguments, run.bundle, files))
-            outcomes = spread(_train_away, away, jobs=jobs, backend=backend, ordered=False)
+            names = (folder.RUN, folder.CHECKPOINT) if run.bundle and run.arguments["resume"] else ()
+            files = {name: path.read_bytes() for name in names if (path := run.path / name).is_file()}
+            calls.append((index, run.arguments | ({} if run.bundle else run.settings), run.bundle, files))
+        outcomes = spread(_train, calls, jobs=jobs if len(left) > 1 else 1, backend=backend, ordered=False)
         bar = stack.enter_context(progress_bar("training", len(runs), "run", progress, len(runs) - len(left)))
         for index, returned in outcomes:
             run = left[index]
-            if returned is not None:
+            if returned:
                 receive(run.path, returned, run.settings, run.arguments["resume"])
             bar.update()
             yield run.path, load_agent(run.path)
 
 
-def _train_here(index: int, arguments: dict[str, Any]) -> tuple[int, None]:
+def _train(index: int, arguments: Any, bundle: SettingsBundle | None, files: _Files) -> tuple[int, _Files]:
+    if bundle:
+        return index, train_in_scratch(arguments | bundle.unpack(), files)[1]
     train(**arguments)
-    return index, None
-
-
-def _train_away(
-    index: int, arguments: dict[str, Any], bundle: SettingsBundle, files: _Files
-) -> tuple[int, _Files]:
-    return index, train_in_scratch(arguments | bundle.unpack(), files)[1]
+    return index, {}
 
 
 def train_in_scratch(arguments: dict[str, Any], files: _Files) -> tuple[Agent, _Files]:

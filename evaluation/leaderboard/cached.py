@@ -143,11 +143,10 @@ def _world(spec: TaskSpec, settings: Mapping[str, Any]) -> list[Any]:
 def _code_of(task: Task, part: str) -> list[str | None]:
     """Of the module that the task names for a part, and of those that define its classes."""
     named, found = getattr(task, part), task.resolve(part)
-    classes = found.values() if isinstance(found, Mapping) else [found] * (found is not None)
-    modules = {each.__module__ for each in classes}
-    return [
-        _code(name) for name in sorted(modules | {named.split(":")[0]} if isinstance(named, str) else modules)
-    ]
+    classes = found.values() if isinstance(found, Mapping) else filter(None, [found])
+    modules = {kind.__module__ for kind in classes}
+    modules |= {named.partition(":")[0]} if isinstance(named, str) else set()
+    return [_code(name) for name in sorted(modules)]
 
 
 @functools.cache

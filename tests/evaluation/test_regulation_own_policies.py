@@ -14,7 +14,7 @@ from small_worlds import ENV, SMALL
 
 from evgym import InputError, wrappers
 from evgym.baselines import Baseline, Options, make_policy
-from evgym.evaluation import evaluate
+from evgym.evaluation import evaluate, export_dataset
 from evgym.training import ShapedReward
 
 WORLD = SMALL | {"vehicles": 8}
@@ -236,6 +236,15 @@ def test_evgyms_wrappers_serve_on_a_batch_and_the_report_replays_what_was_played
     assert drawn == pytest.approx(found["bid"]["profits"][:1])
 
 
+def test_an_export_plays_through_the_wrappers_and_stores_the_bare_actions(tmp_path):
+    env, bid = wrappers.PhysicalActions(make()), [0.02, 0, 0.005, 0]
+    dataset = export_dataset(env, lambda _: bid, episodes=len(SEEDS), seed=0, out=tmp_path)
+    assert [episode.infos["profit"].sum() for episode in dataset] == looped(env, lambda: lambda _: bid)
+    actions = iter(dataset[0].actions)
+    replayed = play(dataset.recover_environment(), lambda _: next(actions), 0)
+    assert [step[1] for step in replayed] == dataset[0].rewards.tolist()
+
+
 class Picks(gym.Wrapper):
     def reset(self, *, seed=None, options=None):
         return self.env.reset(seed=7)
@@ -270,7 +279,10 @@ class Locks(gym.Wrapper):
         (Centres, "Centres gives other results .* running statistics"),
         (Locks, "Locks cannot be copied"),
         (w.NormalizeObservation, "NormalizeObservation has no statistics"),
-        (lambda _: w.vector.ClipAction(gym.make_vec(ENV, 2, **WORLD)), "ClipAction works on a whole batch"),
+        (
+            lambda _: w.vector.ClipAction(gym.make_vec(ENV, 2, **WORLD)),
+            "ClipAction is not a wrapper of a single",
+        ),
     ],
 )
 def test_a_wrapper_that_cannot_be_honoured_is_refused_by_name_but_stops_no_baseline(wrap, message, caplog):

@@ -86,6 +86,15 @@ def test_run_folders_score_as_they_did(name):
     assert found["a"]["profits"] == pytest.approx(then["profits"], rel=1e-4, abs=1e-4)
 
 
+def test_a_run_folder_still_ignores_an_environments_wrappers():
+    name, then = next((name, run) for name, run in INDEX["runs"].items() if run["task"] == "regulation")
+    env = gym.make("evgym/Regulation-v0", max_episode_steps=3, **{"split": "test"} | then["settings"])
+    found = evaluate(
+        gym.wrappers.FrameStackObservation(env, 2), {"a": RELEASE / "runs" / name}, episodes=2, score=False
+    )
+    assert found["a"]["profits"] == pytest.approx(then["profits"], rel=1e-4, abs=1e-4)
+
+
 @pytest.mark.parametrize("name", ["regulation", "regulation-corrects", "retail", "v2g", "parking_lot"])
 def test_run_folders_resume(name, stored):
     before = load_agent(f"runs/{name}").run["progress"]
