@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from evgym.arrays import Floats
+from evgym.arrays import Floats, Ints
 from evgym.baselines.base import SolverOptions
 from evgym.baselines.expressions import ones_at, sums
 from evgym.baselines.plan import Plan, Status
 from evgym.baselines.solver import solve
-from evgym.envs.parking_lot import settlement as m
+from evgym.envs.parking_lot import state as s
 from evgym.fleet import stations
 from evgym.fleet import traffic as t
 from evgym.fleet.contracts import FIX2
@@ -20,41 +21,57 @@ from evgym.fleet.vehicles import HOURS
 _CARS_PER_SOLVE = 1000
 
 
+class _Slots:
+    """One for each car in each hour of its stay, car by car, with the sums that the model takes over them."""
+
+    def __init__(self, cars: Floats, day: Ints, first_hour: int) -> None:
+        departure, self._day, self._days = cars[:, t.DEPARTURE].astype(int), day, day.max() + 1
+        self.stay = departure - np.maximum(cars[:, t.ARRIVAL], first_hour).astype(int)
+        self.car, self.last = np.repeat(np.arange(len(cars)), self.stay), np.cumsum(self.stay) - 1
+        self.later = self.last[self.car] - np.arange(len(self.car))
+        self.hour = departure[self.car] - 1 - self.later
+        self.by_day = sums(day, self._days) / 1000
+        """[day, car], from kWh to MWh."""
+
+    def before(self, values: cp.Expression, start: Floats) -> cp.Expression:
+        """The same car's value an hour earlier, or `start[car]` in its first hour."""
+        opens = np.diff(self.car, prepend=-1) > 0
+        rest = np.flatnonzero(~opens)
+        return ones_at(rest, rest - 1, (len(opens), len(opens))) @ values + opens * start[self.car]
+
+    def by_hour(self, kw: cp.Expression) -> cp.Expression:
+        """[day, hour] in MW."""
+        cells = sums(self._day[self.car] * HOURS + self.hour, self._days * HOURS) / 1000
+        return cp.reshape(cells @ kw, (self._days, HOURS), order="C")
+
+
 class Model:
     """One schedule for each of several days of traffic, from `first_hour` on.
 
-    Variables run over slots: a slot is one car in one hour. `market` gives the calls that the schedule
-    must expect. `stored_kwh` is the cars' charge at the start, by default their charge on arrival.
+    The variables' bounds are (26) to (31). `market` gives the calls that the schedule must expect.
+    `stored_kwh` is the cars' charge at the start, by default their charge on arrival.
     """
 
     def __init__(
         self,
         days: Sequence[Floats],
         market: Floats,
-        terms: Floats,
-        traded: bool,
+        terms: Any,
         first_hour: int = 0,
         stored_kwh: Floats | None = None,
     ) -> None:
         self._cars = cars = np.concatenate(days)
-        self._days, self._market, self._terms = len(days), market, terms
-        self._day = np.repeat(np.arange(len(days)), [len(day) for day in days])
-        begins = np.maximum(cars[:, t.ARRIVAL], first_hour).astype(int)
-        self._stay = cars[:, t.DEPARTURE].astype(int) - begins
-        self._car = np.repeat(np.arange(len(cars)), self._stay)
-        self._last = np.cumsum(self._stay) - 1
-        later = self._last[self._car] - np.arange(len(self._car))
-        self._hour = cars[self._car, t.DEPARTURE].astype(int) - 1 - later
+        self._slots = slots = _Slots(cars, np.repeat(np.arange(len(days)), list(map(len, days))), first_hour)
+        self._market, self._terms = market[slots.hour], terms
+        max_kw, self._v2g = cars[slots.car, t.MAX_KW], cars[slots.car, t.CONTRACT] >= FIX2
+        floor, ceiling = stations.bands(cars[slots.car], slots.later, terms.efficiency)
 
-        slots = cars[self._car]
-        max_kw, self._v2g = slots[:, t.MAX_KW], slots[:, t.CONTRACT] >= FIX2
-        floor, ceiling = stations.bands(slots, later, terms[m.EFFICIENCY])
-        self.charge = cp.Variable(len(slots), bounds=[0, max_kw])
-        self.discharge = cp.Variable(len(slots), bounds=[0, max_kw * self._v2g])
-        self.reserve = cp.Variable(len(slots), bounds=[0, max_kw * self._v2g * traded])
-        self._held = cp.Variable(len(slots), bounds=[np.minimum(floor, ceiling), ceiling])
-        delivered = market[self._hour, m.DELIVERED] / terms[m.EFFICIENCY]
-        self._stored = self._held - cp.multiply(delivered, self.reserve)
+        self.charge = cp.Variable(len(max_kw), bounds=[0, max_kw])
+        self.discharge = cp.Variable(len(max_kw), bounds=[0, max_kw * self._v2g])
+        self.reserve = cp.Variable(len(max_kw), bounds=[0, max_kw * self._v2g * terms.traded])
+        self._held = cp.Variable(len(max_kw), bounds=[np.minimum(floor, ceiling), ceiling])
+        self._called = cp.multiply(self._market[:, s.DELIVERED], self.reserve)
+        self._stored = self._held - cp.multiply(self._market[:, s.DELIVERED] / terms.efficiency, self.reserve)
 
         start = cars[:, t.ARRIVAL_KWH] if stored_kwh is None else stored_kwh
         self.constraints = [
@@ -65,27 +82,21 @@ class Model:
 
     def _balance(self, start: Floats) -> cp.Constraint:
         """(21), (22): held = the last hour's charge after its call + η·charge − discharge/η."""
-        efficiency, size = self._terms[m.EFFICIENCY], len(self._car)
-        opens = np.diff(self._car, prepend=-1) > 0
-        later = np.flatnonzero(~opens)
-        previous = ones_at(later, later - 1, (size, size))
-        before = previous @ self._stored + opens * start[self._car]
+        efficiency, before = self._terms.efficiency, self._slots.before(self._stored, start)
         return self._held == before + efficiency * self.charge - self.discharge / efficiency
 
     def _reserve_limits(self, max_kw: Floats, floor: Floats) -> list[cp.Constraint]:
-        """(32): discharge + reserve ≤ the station's power. (33): a full call leaves the contract in reach."""
-        v2g = np.flatnonzero(self._v2g)
-        after_call = self._held - self.reserve / self._terms[m.EFFICIENCY]
-        if not len(v2g):
+        """(32): discharge + reserve ≤ the station's power. (33): held − reserve/η ≥ what the contract needs."""
+        if not len(v2g := np.flatnonzero(self._v2g)):
             return []
+        after_call = self._held - self.reserve / self._terms.efficiency
         return [(self.discharge + self.reserve)[v2g] <= max_kw[v2g], after_call[v2g] >= floor[v2g]]
 
     def _one_way(self, max_kw: Floats) -> list[cp.Constraint]:
         """A car charges or discharges. That needs binaries only where wasting energy would pay."""
-        wear, market = self._terms[m.DEGRADATION], self._market[self._hour]
-        round_trip = self._terms[m.EFFICIENCY] ** 2 * (market[:, m.PRICE_OUT] - wear)
-        tempted = np.flatnonzero(self._v2g & (market[:, m.PRICE_IN] + wear < round_trip))
-        if not len(tempted):
+        wear, market = self._terms.degradation_per_mwh, self._market
+        round_trip = self._terms.efficiency**2 * (market[:, s.PRICE_OUT] - wear)
+        if not len(tempted := np.flatnonzero(self._v2g & (market[:, s.PRICE_IN] + wear < round_trip))):
             return []
         charging = cp.Variable(len(tempted), boolean=True)
         return [
@@ -94,42 +105,37 @@ class Model:
         ]
 
     def trades_mw(self) -> cp.Expression:
-        """[day, 3·hour]: what each price of `market[:, :CALLED].T.ravel()` is paid on, as in (20)."""
-        cells = sums(self._day[self._car] * HOURS + self._hour, self._days * HOURS) / 1000
-        sold = self.discharge + cp.multiply(self._market[self._hour, m.DELIVERED], self.reserve)
-        flows = (-self.charge, sold, self.reserve)
-        return cp.hstack([cp.reshape(cells @ flow, (self._days, HOURS), order="C") for flow in flows])
+        """(20), as [day, 3·hour]: what the price in, the price out and the reserve price are paid on."""
+        flows = (-self.charge, self.discharge + self._called, self.reserve)
+        return cp.hstack([self._slots.by_hour(flow) for flow in flows])
 
     def with_owners(self) -> cp.Expression:
-        """[day]: equation (25)."""
-        cars, terms = self._cars, self._terms
-        price = terms[cars[:, t.CONTRACT].astype(int)]
-        gained = self._stored[self._last] - cars[:, t.ARRIVAL_KWH]
-        by_day = sums(self._day, self._days) / 1000
-        money = by_day @ (cp.multiply(price, gained) - terms[m.EXTRA] * cars[:, t.SPARE_KWH])
-        money += by_day @ (1000 * terms[m.PARKING] * self._stay)
+        """(25) by day: the owners' bills and the parking fees, less the wear. (36) to (39) make it linear."""
+        cars, terms, slots, by_day = self._cars, self._terms, self._slots, self._slots.by_day
+        price = terms.charging_per_mwh[cars[:, t.CONTRACT].astype(int)]
+        gained = self._stored[slots.last] - cars[:, t.ARRIVAL_KWH]
+        money = by_day @ (cp.multiply(price, gained) - terms.extra_per_mwh * cars[:, t.SPARE_KWH])
+        money += by_day @ (1000 * terms.parking_per_hour * slots.stay)
         if len(sellers := np.flatnonzero(cars[:, t.TARGET_KWH] < cars[:, t.ARRIVAL_KWH])):
-            premium = np.maximum(terms[m.V2G_PRICE] - price[sellers], 0)
+            premium = np.maximum(terms.v2g_per_mwh - price[sellers], 0)
             money -= by_day[:, sellers] @ cp.multiply(premium, cp.neg(gained[sellers]))
-        cycled = cp.multiply(self._v2g, self.charge) + self.discharge
-        cycled += cp.multiply(self._market[self._hour, m.DELIVERED], self.reserve)
-        return money - terms[m.DEGRADATION] * (by_day[:, self._car] @ cycled)
+        cycled = cp.multiply(self._v2g, self.charge) + self.discharge + self._called
+        return money - terms.degradation_per_mwh * (by_day[:, slots.car] @ cycled)
 
     def schedule(self) -> Floats:
         """[power or reserve, hour, car] in kW, for the days' cars in a row."""
-        efficiency = self._terms[m.EFFICIENCY]
+        efficiency = self._terms.efficiency
         gain = efficiency * self.charge.value - self.discharge.value / efficiency
         out = np.zeros((2, HOURS, len(self._cars)))
         power = np.where(gain > 0, gain / efficiency, gain * efficiency)
-        out[:, self._hour, self._car] = power, self.reserve.value
+        out[:, self._slots.hour, self._slots.car] = power, self.reserve.value
         return out
 
 
 def plan_cars(
     cars: Floats,
     market: Floats,
-    terms: Floats,
-    traded: bool,
+    terms: Any,
     options: SolverOptions,
     first_hour: int = 0,
     stored_kwh: Floats | None = None,
@@ -139,7 +145,7 @@ def plan_cars(
     for first in range(0, len(cars), _CARS_PER_SOLVE):
         part = slice(first, first + _CARS_PER_SOLVE)
         start = None if stored_kwh is None else stored_kwh[part]
-        model = Model([cars[part]], market, terms, traded, first_hour, start)
+        model = Model([cars[part]], market, terms, first_hour, start)
         profit = cp.sum(model.trades_mw() @ prices(market) + model.with_owners())
         problem = cp.Problem(cp.Maximize(profit), model.constraints)
         plans.append(solve(problem, solver=options.solver, time_limit=options.time_limit))
@@ -152,4 +158,4 @@ def plan_cars(
 
 def prices(market: Floats) -> Floats:
     """[..., 3·hour], to go with `Model.trades_mw`."""
-    return np.swapaxes(market[..., : m.CALLED], -1, -2).reshape(*market.shape[:-2], -1)
+    return np.swapaxes(market[..., : s.CALLED], -1, -2).reshape(*market.shape[:-2], -1)

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -11,19 +10,21 @@ from pydantic import PositiveInt
 from evgym.arrays import Floats
 from evgym.baselines import risk
 from evgym.baselines.base import Baseline, RiskOptions, ScenarioCount, ScenarioOptions, SolverOptions
-from evgym.baselines.parking_lot import replay
+from evgym.baselines.parking_lot import schedules
+from evgym.baselines.parking_lot.local_search import improve
 from evgym.baselines.parking_lot.model import Model, plan_cars, prices
-from evgym.baselines.parking_lot.tuning import tuned
 from evgym.baselines.solver import solve
-from evgym.envs.parking_lot import settlement as m
-from evgym.envs.parking_lot.knowledge import Future, Known
-from evgym.fleet import stations as s
+from evgym.envs.parking_lot import state as s
+from evgym.envs.parking_lot.actions import encode_usage
+from evgym.envs.parking_lot.dynamics import posted
+from evgym.envs.parking_lot.state import Future, Known
+from evgym.fleet import stations as st
 from evgym.fleet import traffic as t
 from evgym.fleet.vehicles import HOURS
 from evgym.uncertainty.forecast import analogues
 from evgym.uncertainty.tail import cvar
 
-_TUNING_CARS = 500
+_SEARCH_CARS = 500
 
 
 class ForecastOptions(ScenarioOptions):
@@ -53,16 +54,11 @@ class Deterministic(Baseline):
         return known.market[None], np.ones(1)
 
     def begin(self, known: Known) -> None:
-        began, terms = time.perf_counter(), m.terms(known.settings)
+        began, terms = time.perf_counter(), known.terms
         self.days, weight = _sample(self.traffic(known), self.options.cars, self.options.seed)
         self.markets, chance = self.price_days(known)
-        model = Model(self.days, known.market, terms, known.traded)
-        # Variables of their own keep the table of profits sparse: [day of traffic, day of prices].
-        trades, owners = cp.Variable((len(self.days), 3 * HOURS)), cp.Variable((len(self.days), 1))
-        rows = [trades == model.trades_mw(), owners[:, 0] <= model.with_owners(), *model.constraints]
-        table = trades @ prices(self.markets).T + owners @ np.ones((1, len(chance)))
-        profits = cp.Variable(table.size)
-        rows.append(profits == cp.vec(np.diag(weight) @ table, order="C"))
+        model = Model(self.days, known.market, terms)
+        profits, rows = _profits(model, weight, self.markets)
         probability = np.tile(chance, len(self.days)) / len(self.days)
         alpha, beta = getattr(self.options, "alpha", 0.95), getattr(self.options, "beta", 0.0)
         problem = cp.Problem(cp.Maximize(risk.mean_cvar(profits, probability, alpha, beta)), rows)
@@ -70,7 +66,8 @@ class Deterministic(Baseline):
 
         self.schedules = np.split(model.schedule(), np.cumsum([len(day) for day in self.days])[:-1], axis=2)
         self.profits = profits.value.reshape(len(self.days), -1)
-        usage = sum(map(partial(_usage_by_hour, known.market, terms), self.days, self.schedules))
+        plans = zip(self.days, self.schedules, strict=True)
+        usage = np.sum([schedules.usage_by_hour(*plan, known.market, terms) for plan in plans], axis=0)
         surprise = prices(self.markets) - prices(known.market)
 
         def score(earned: Floats, records: Floats) -> Floats:
@@ -80,9 +77,9 @@ class Deterministic(Baseline):
             rows = tables.reshape(len(tables), -1)
             return np.array([probability @ row + beta * cvar(row, alpha, probability) for row in rows])
 
-        shares = _shares(np.asarray(usage), known.traded)
-        self._actions = tuned(shares, self.days, known.market, terms, known.traded, score)
-        settled = [_settled(self._actions, day, known.market, terms) for day in self.days]
+        shares = np.array([encode_usage(hour, terms) for hour in usage])
+        self._actions = improve(shares, self.days, known.market, terms, score)
+        settled = [schedules.settled(self._actions, day, known.market, terms) for day in self.days]
         self.plan = replace(
             plan,
             mean=float(probability @ profits.value),
@@ -92,7 +89,7 @@ class Deterministic(Baseline):
         )
 
     def act(self, known: Known) -> Floats:
-        return replay.from_fleet_action(self._actions[known.hour], known)
+        return schedules.from_fleet_action(self._actions[known.hour], known)
 
 
 class Stochastic(Deterministic):
@@ -105,8 +102,8 @@ class Stochastic(Deterministic):
 
     def price_days(self, known: Known) -> tuple[Floats, Floats]:
         days, probability = analogues(known.past, known.forecast)
-        error = m.posted(days, known.settings) - m.posted(known.forecast, known.settings)
-        error[:, :, m.CALLED :] = 0.0
+        error = posted(days, known.settings) - posted(known.forecast, known.settings)
+        error[:, :, s.CALLED :] = 0.0
         error[:, : known.posted] = 0.0
         return known.market + error, probability
 
@@ -125,22 +122,15 @@ class Mpc(Baseline):
     def begin(self, known: Known) -> None:
         self._hour = known.hour
         self.plan, self._schedule = plan_cars(
-            known.cars,
-            known.market,
-            m.terms(known.settings),
-            known.traded,
-            self.options,
-            known.hour,
-            known.bays[s.STORED_KWH],
+            known.cars, known.market, known.terms, self.options, known.hour, known.stored_kwh
         )
 
     def act(self, known: Known) -> Floats:
         if known.hour != self._hour:
             self.begin(known)
         if known.settings.control == "vehicle":
-            return replay.from_schedule(self._schedule[:, known.hour], known)
-        stored_kwh = known.bays[s.STORED_KWH]
-        return _fleet_actions(known, known.cars, self._schedule, known.market, stored_kwh)[known.hour]
+            return schedules.from_schedule(self._schedule[:, known.hour], known)
+        return _fleet_actions(known, known.cars, self._schedule, known.market, known.stored_kwh)[known.hour]
 
 
 class Oracle(Baseline):
@@ -152,20 +142,28 @@ class Oracle(Baseline):
     future: Future
 
     def begin(self, known: Known) -> None:
-        cars, market, terms = self.future.cars, self.future.market, m.terms(known.settings)
+        cars, market, terms = self.future.cars, self.future.market, known.terms
         admitted = cars[:, t.STATION] >= 0
         self._schedule = np.zeros((2, HOURS, len(cars)))
-        self.plan, self._schedule[:, :, admitted] = plan_cars(
-            cars[admitted], market, terms, known.traded, self.options
-        )
+        self.plan, self._schedule[:, :, admitted] = plan_cars(cars[admitted], market, terms, self.options)
         if known.settings.control == "fleet":
             self._actions = _fleet_actions(known, cars[admitted], self._schedule[:, :, admitted], market)
-            self.plan = replace(self.plan, settled=_settled(self._actions, cars, market, terms))
+            self.plan = replace(self.plan, settled=schedules.settled(self._actions, cars, market, terms))
 
     def act(self, known: Known) -> Floats:
         if known.settings.control == "fleet":
             return self._actions[known.hour]
-        return replay.from_schedule(self._schedule[:, known.hour, known.bays[s.CAR].astype(int)], known)
+        return schedules.from_schedule(self._schedule[:, known.hour, known._bays[st.CAR].astype(int)], known)
+
+
+def _profits(model: Model, weight: Floats, markets: Floats) -> tuple[cp.Variable, list[cp.Constraint]]:
+    """(20) + (25) for each day of traffic, times its weight, at each day's prices; and all the constraints."""
+    # Variables of their own keep the table of profits sparse.
+    trades, owners = cp.Variable((len(weight), 3 * HOURS)), cp.Variable((len(weight), 1))
+    rows = [trades == model.trades_mw(), owners[:, 0] <= model.with_owners(), *model.constraints]
+    table = trades @ prices(markets).T + owners @ np.ones((1, len(markets)))
+    profits = cp.Variable(table.size)
+    return profits, [*rows, profits == cp.vec(np.diag(weight) @ table, order="C")]
 
 
 def _sample(days: Floats, most: int, seed: int) -> tuple[list[Floats], Floats]:
@@ -180,45 +178,15 @@ def _fleet_actions(
     known: Known, cars: Floats, schedule: Floats, market: Floats, stored_kwh: Floats | None = None
 ) -> Floats:
     """[hour, entry] for one day's schedule. With `stored_kwh`, the cars are those that are parked now."""
-    terms, some = m.terms(known.settings), slice(None, None, 1 + len(cars) // (_TUNING_CARS + 1))
+    terms, some = known.terms, slice(None, None, 1 + len(cars) // (_SEARCH_CARS + 1))
     start = (0, None) if stored_kwh is None else (known.hour, stored_kwh[some])
     cars = cars[some].copy()
-    shares = _shares(_usage_by_hour(market, terms, cars, schedule[..., some], *start), known.traded)
-    return tuned(shares, [cars], market, terms, known.traded, first_hour=start[0], stored_kwh=start[1])
-
-
-def _shares(usage: Floats, traded: bool) -> Floats:
-    return np.array([replay.fleet_action(hour, traded) for hour in usage])
-
-
-def _settled(actions: Floats, cars: Floats, market: Floats, terms: Floats) -> float:
-    def as_bid(hour: int, bays: Floats, room: Floats) -> None:
-        replay.share_out(actions[hour], bays, room, terms)
-
-    return replay.replay(cars, market, terms, as_bid)
+    usage = schedules.usage_by_hour(cars, schedule[..., some], market, terms, *start)
+    shares = np.array([encode_usage(hour, terms) for hour in usage])
+    return improve(shares, [cars], market, terms, first_hour=start[0], stored_kwh=start[1])
 
 
 def _trades_mw(records: Floats, market: Floats) -> Floats:
     """As `Model.trades_mw`, from records [..., hour, COLUMN]."""
     g2v, v2g, out, reserve = np.moveaxis(records, -1, 0) / 1000
-    return np.concatenate([-g2v - v2g, out + market[:, m.DELIVERED] * reserve, reserve], axis=-1)
-
-
-def _usage_by_hour(
-    market: Floats,
-    terms: Floats,
-    cars: Floats,
-    schedule: Floats,
-    first_hour: int = 0,
-    stored_kwh: Floats | None = None,
-) -> Floats:
-    usage = np.zeros((HOURS, 2, s.TIERS + 1))
-
-    def as_planned(hour: int, bays: Floats, room: Floats) -> None:
-        if bays.size:
-            planned = schedule[:, hour, bays[s.CAR].astype(int)]
-            usage[hour] = replay.usage(planned, bays, room, terms)
-            replay.follow(planned, bays, terms)
-
-    replay.replay(cars, market, terms, as_planned, first_hour, stored_kwh)
-    return usage
+    return np.concatenate([-g2v - v2g, out + market[:, s.DELIVERED] * reserve, reserve], axis=-1)

@@ -7,19 +7,15 @@ import numpy as np
 from evgym.arrays import Floats, Floats32
 from evgym.baselines.base import Baseline
 from evgym.baselines.fitting import Fitted, play_out
-from evgym.baselines.parking_lot.replay import from_fleet_action
-from evgym.envs.parking_lot import outlook
-from evgym.envs.parking_lot import settlement as m
-from evgym.envs.parking_lot.knowledge import Known
+from evgym.baselines.parking_lot.schedules import from_fleet_action
+from evgym.envs.parking_lot import state as s
+from evgym.envs.parking_lot.observation import AT, MARGIN_UNIT, PRICE_UNIT, TIER_NAMES, observe
 from evgym.envs.parking_lot.settings import ParkingLotSettings
+from evgym.envs.parking_lot.state import Known
 from evgym.envs.simulation import Simulation
-from evgym.fleet import stations as s
+from evgym.fleet import stations as st
 
 _FITTED_CARS = 250
-_TIERS = ("g2v_owed", "g2v_optional", "v2g_owed", "v2g_optional", "discharge")
-# The observation's entries, and what one of its prices and margins stands for per MWh.
-_RESERVE_PRICE, _CALLED, _ROOMS, _MARGINS = 7, 8, slice(19, 29), slice(29, 39)
-_PRICE_UNIT, _MARGIN_UNIT = 10.0, 3.0
 
 
 class Rule(Baseline):
@@ -36,7 +32,7 @@ class Heuristic(Fitted):
 
     candidates = {  # noqa: RUF012
         "call_cost": (0.0, 20.0, 40.0, 80.0, 160.0, 320.0, 1e9),
-        **dict.fromkeys(_TIERS, (0.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 6.0, 12.0, 24.0)),
+        **dict.fromkeys(TIER_NAMES, (0.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 6.0, 12.0, 24.0)),
     }
     fit_sweeps = 2
     fit_episodes = 128
@@ -57,10 +53,10 @@ class Heuristic(Fitted):
 
 def _observation(known: Known) -> Floats32:
     """As under fleet control, for a batch of one. Its rooms are per parked car, which changes no action."""
-    out, market = np.empty((1, outlook.FLEET_SIZE), dtype=np.float32), known.market[None]
-    hour, weekend, count = np.array([[known.hour], [known.weekend], [len(known.cars)]])
-    lot = known.cars[None], known.bays[None], count, known.room[None]
-    outlook.observe(hour, weekend, *lot, market, market, True, m.terms(known.settings), out)
+    out, states = np.empty((1, AT.stations), dtype=np.float32), np.zeros(1, s.STATE)
+    states["clock"], states["weekend"], states["parked"] = known.hour, known.weekend, len(known.cars)
+    states["markets"], states["forecasts"], states["room"] = known.market, known.market, known._room
+    observe(np.array([known.terms]), states, True, known.cars[None], known._bays[None], out)
     return out
 
 
@@ -68,12 +64,12 @@ def _actions(options: Any, observations: Floats32) -> Floats:
     seen = observations.astype(float)
     unsquashed = seen * (np.abs(seen) + np.sqrt(seen**2 + 4)) / 2
     # [episode, tier, leaving soon or later]
-    room = seen[:, _ROOMS].reshape(-1, s.TIERS, 2) ** 2
-    margins = _MARGIN_UNIT * unsquashed[:, _MARGINS].reshape(room.shape)
-    gains = room * (margins - [[getattr(options, tier)] for tier in _TIERS])
-    g2v, v2g = (_served(room[:, k : k + 2], gains[:, k : k + 2]) - 1 for k in (s.G2V_OWED, s.V2G_OWED))
-    discharge = _served(room[:, s.DISCHARGE :, ::-1], gains[:, s.DISCHARGE :, ::-1])
-    holds = _PRICE_UNIT * unsquashed[:, _RESERVE_PRICE] >= options.call_cost * seen[:, _CALLED]
+    room = seen[:, AT.room : AT.margin].reshape(-1, st.TIERS, 2) ** 2
+    margins = MARGIN_UNIT * unsquashed[:, AT.margin : AT.stations].reshape(room.shape)
+    gains = room * (margins - [[getattr(options, tier)] for tier in TIER_NAMES])
+    g2v, v2g = (_served(room[:, k : k + 2], gains[:, k : k + 2]) - 1 for k in (st.G2V_OWED, st.V2G_OWED))
+    discharge = _served(room[:, st.DISCHARGE :, ::-1], gains[:, st.DISCHARGE :, ::-1])
+    holds = PRICE_UNIT * unsquashed[:, AT.reserve_price] >= options.call_cost * seen[:, AT.called]
     return np.column_stack([g2v, v2g, discharge, 2.0 * holds - 1])
 
 

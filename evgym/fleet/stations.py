@@ -25,8 +25,6 @@ LEAVER = OWED_KW  # That row is free once the hour's power is set.
 G2V_OWED, G2V_OPTIONAL, V2G_OWED, V2G_OPTIONAL, DISCHARGE = range(5)
 TIERS = 5
 
-FLEET_ACTIONS = 4
-
 
 @kernel
 def band(
@@ -70,7 +68,7 @@ def park(cars: Floats, first: int, hour: int, bays: Floats, count: int) -> tuple
         if cars[first, t.DEPARTURE] > hour:
             bays[CAR, count], bays[STATION, count] = first, cars[first, t.STATION]
             bays[V2G, count], bays[MAX_KW, count] = cars[first, t.CONTRACT] >= FIX2, cars[first, t.MAX_KW]
-            for k in range(4):
+            for k in range(MOST_KWH + 1 - TARGET_KWH):
                 bays[TARGET_KWH + k, count] = cars[first, t.TARGET_KWH + k]
             bays[LATER, count] = cars[first, t.DEPARTURE] - hour - 1
             bays[STORED_KWH, count] = cars[first, t.ARRIVAL_KWH]
@@ -133,18 +131,26 @@ def survey(bays: Floats, count: int, efficiency: float, room: Floats) -> None:
 
 
 @hot_kernel
-def share_out(action: Floats, bays: Floats, count: int, efficiency: float, room: Floats) -> None:
+def share_out(
+    g2v: float,
+    v2g: float,
+    discharge: float,
+    reserve: float,
+    bays: Floats,
+    count: int,
+    efficiency: float,
+    room: Floats,
+) -> None:
     """Fill POWER_KW and RESERVE_KW from the lot's four numbers. `room` is overwritten.
 
     Charging goes from −1 (what cannot wait) through 0 (all that contracts ask for) to 1 (all that they allow),
     to the earliest departures first. Discharging starts above 0, and takes the latest departures first.
+    `reserve` is the share of what is left.
     """
-    if count == 0:
-        return
-    for v2g in range(2):
-        _serve(room, G2V_OWED + 2 * v2g, action[v2g] + 1)
-        _serve(room, G2V_OPTIONAL + 2 * v2g, action[v2g])
-    _serve(room, DISCHARGE, action[2])
+    for owed, charging in ((G2V_OWED, g2v), (V2G_OWED, v2g)):
+        _serve(room, owed, charging + 1)
+        _serve(room, owed + 1, charging)
+    _serve(room, DISCHARGE, discharge)
     for k in range(count):
         later, group = np.uint32(bays[LATER, k]), np.uint32(2 * bays[V2G, k])
         low, high, owed = bays[LOW_KW, k], bays[HIGH_KW, k], bays[OWED_KW, k]
@@ -152,11 +158,10 @@ def share_out(action: Floats, bays: Floats, count: int, efficiency: float, room:
         power += room[G2V_OWED + group, later] * (owed - max(low, 0.0))
         power += room[G2V_OPTIONAL + group, later] * (bays[FILL_KW, k] - owed)
         bays[POWER_KW, k] = power - room[DISCHARGE, later] * (min(high, 0.0) - min(low, 0.0))
-    share = (action[3] + 1) / 2
     for k in range(count):
         above_floor = bays[STORED_KWH, k] - bays[FLOOR_KWH, k]
         most = _reserve_room_kw(bays[POWER_KW, k], bays[MAX_KW, k], above_floor, efficiency)
-        bays[RESERVE_KW, k] = share * bays[V2G, k] * most
+        bays[RESERVE_KW, k] = reserve * bays[V2G, k] * most
 
 
 @hot_kernel

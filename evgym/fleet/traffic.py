@@ -5,14 +5,14 @@ order of arrival. One that is turned away departs as it arrives, from station âˆ
 """
 
 import math
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from evgym.arrays import Floats, Ints, Seeds, hot_kernel, kernel
 from evgym.fleet import vehicles as v
-from evgym.fleet.contracts import FIX2, FLEX1, FLEX2, ByStay
+from evgym.fleet.contracts import FIX2, FLEX1, FLEX2, NAMES, STAY_CLASSES, ByStay
 from evgym.fleet.mobility import Hour
 from evgym.fleet.vehicles import HOURS
 from evgym.settings import Settings, Share
@@ -53,47 +53,46 @@ class Traffic(Settings):
                 raise ValueError(f"the shares in {name} sum to {total:g}. They must sum to 1.")
         return self
 
-    def numbers(self) -> Floats:
-        """For `generate`."""
-        arrival = math.log(self.arrival_median_hour), self.arrival_sigma, self.late_hour
-        stays = *np.cumsum(self.early_stays), *np.cumsum(self.late_stays)
-        return np.array([*arrival, self.arrival_soc, self.arrival_soc_sd, *stays])
 
-
-class Lot(NamedTuple):
-    stations: int
-    station_kw: float
-    battery_kwh: float
-    efficiency: float
-    min_soc: float
-    max_soc: float
-    shares: Floats  # [class of stay, contract], cumulative.
-    departure_soc: Floats  # [class of stay, contract]
+LOT = np.dtype(
+    [
+        ("stations", np.int64),
+        *((name, float) for name in ("station_kw", "battery_kwh", "efficiency", "min_soc", "max_soc")),
+        *((name, float, np.shape(default)) for name, default in Traffic()),
+        *((name, float, (len(STAY_CLASSES), len(NAMES))) for name in ("cumulative_shares", "departure_soc")),
+    ]
+)
+"""A lot and its `Traffic`. The kernels take an array of one such record."""
 
 
 @kernel
-def generate(cars: Floats, members: Ints, seeds: Seeds, purpose: int, traffic: Floats, lot: Lot) -> None:
-    """Fill the members' rows from `Traffic.numbers()`. `seeds` runs parallel to `members`."""
-    arrivals = np.empty(HOURS, dtype=np.int64)
+def generate(cars: Floats, members: Ints, seeds: Seeds, purpose: int, lots: Any) -> None:
+    """Fill the members' rows. `seeds` runs parallel to `members`."""
+    lot, arrivals = lots[0], np.empty(HOURS, dtype=np.int64)
     for k in range(len(members)):
-        _draw_day(cars[members[k]], bits(seeds[k], purpose), traffic, lot, arrivals)
+        _draw_day(cars[members[k]], bits(seeds[k], purpose), lot, arrivals)
         _admit(cars[members[k]], lot.stations)
 
 
 @hot_kernel
-def _draw_day(cars: Floats, key: np.uint64, traffic: Floats, lot: Lot, arrivals: Ints) -> None:
-    log_median, sigma, late_hour, soc, soc_sd = traffic[0], traffic[1], traffic[2], traffic[3], traffic[4]
+def _draw_day(cars: Floats, key: np.uint64, lot: Any, arrivals: Ints) -> None:
+    log_median, sigma, soc, soc_sd = (
+        math.log(lot.arrival_median_hour),
+        lot.arrival_sigma,
+        lot.arrival_soc,
+        lot.arrival_soc_sd,
+    )
     for hour in range(HOURS):
         arrivals[hour] = 0
     for i in range(len(cars)):
         arrivals[int(min(math.exp(log_median + sigma * normal(key, i * _DRAWS_PER_CAR)), HOURS - 1.0))] += 1
     first, battery = 0, lot.battery_kwh
     for hour in range(HOURS):
-        short, middle = (traffic[8], traffic[9]) if hour >= late_hour else (traffic[5], traffic[6])
+        short, middle, _ = lot.late_stays if hour >= lot.late_hour else lot.early_stays
         for i in range(first, first + arrivals[hour]):
             draw = i * _DRAWS_PER_CAR
             chance = uniform(key, draw + 1)
-            kind = (chance >= short) + (chance >= middle)
+            kind = (chance >= short) + (chance >= short + middle)
             stay = _SHORTEST[kind] + int((_SHORTEST[kind + 1] - _SHORTEST[kind]) * uniform(key, draw + 2))
             cars[i, ARRIVAL], cars[i, DEPARTURE] = hour, min(hour + stay, HOURS)
             cars[i, MAX_KW], cars[i, BATTERY_KWH] = lot.station_kw, battery
@@ -105,11 +104,12 @@ def _draw_day(cars: Floats, key: np.uint64, traffic: Floats, lot: Lot, arrivals:
 
 
 @kernel
-def from_stays(cars: Floats, members: Ints, seeds: Seeds, purpose: int, fleets: Floats, lot: Lot) -> None:
+def from_stays(cars: Floats, members: Ints, seeds: Seeds, purpose: int, fleets: Floats, lots: Any) -> None:
     """Fill the members' rows from logged stays, rounded to whole hours. Each is owed its logged energy.
 
     `seeds` and `fleets` run parallel to `members`.
     """
+    lot = lots[0]
     for k in range(len(members)):
         key, day, fleet = bits(seeds[k], purpose), cars[members[k]], fleets[k]
         for i, logged in enumerate(np.argsort(fleet[v.ARRIVAL])):
@@ -125,18 +125,18 @@ def from_stays(cars: Floats, members: Ints, seeds: Seeds, purpose: int, fleets: 
 
 
 @hot_kernel
-def _choose_contract(car: Floats, chance: float, lot: Lot) -> float:
+def _choose_contract(car: Floats, chance: float, lot: Any) -> float:
     """Returns the state of charge that the contract asks for."""
     stay = car[DEPARTURE] - car[ARRIVAL]
     kind, contract = int(stay >= _SHORTEST[1]) + int(stay >= _SHORTEST[2]), 0
     for other in range(FLEX2):
-        contract += chance >= lot.shares[kind, other]
+        contract += chance >= lot.cumulative_shares[kind, other]
     car[CONTRACT] = contract
     return float(lot.departure_soc[kind, contract])
 
 
 @hot_kernel
-def _bind(car: Floats, wanted_kwh: float, wanted_soc: float, lot: Lot) -> None:
+def _bind(car: Floats, wanted_kwh: float, wanted_soc: float, lot: Any) -> None:
     """Only flex2 may leave with less than it came with, and nobody is promised what the stay cannot give."""
     contract, battery, stored = car[CONTRACT], car[BATTERY_KWH], car[ARRIVAL_KWH]
     least, most = lot.min_soc * battery, lot.max_soc * battery

@@ -5,8 +5,8 @@ from lots import car, local_market
 from evgym.baselines.base import SolverOptions
 from evgym.baselines.parking_lot.model import plan_cars
 from evgym.envs.local_market.lot import LotSolver
-from evgym.envs.parking_lot import settlement
 from evgym.envs.parking_lot.settings import LotSettings
+from evgym.envs.parking_lot.state import params
 from evgym.fleet import pooled
 from evgym.fleet import traffic as t
 
@@ -20,9 +20,8 @@ def both_profits(cars, seed, traded):
     lot = pooled.pool(cars[None], SETTINGS.tariffs, 0.9, 0.95, never, 0.0, traded)
     answer = LotSolver(lot, lot.unit_costs(never, never, never)).answer(lot, lot.unit_costs(*prices))
     market = np.column_stack([*prices, never, never])
-    return answer.profit, plan_cars(cars, market, settlement.terms(SETTINGS), traded, SolverOptions())[
-        0
-    ].objective
+    plan, _ = plan_cars(cars, market, params(SETTINGS, traded)[0], SolverOptions())
+    return answer.profit, plan.objective
 
 
 @pytest.mark.parametrize("contract", range(4))

@@ -7,7 +7,7 @@ TASK = Task(
     paper="neyestani2016",
     simulation="evgym.envs.parking_lot.simulation:ParkingLot",
     baselines="evgym.baselines.parking_lot:BASELINES",
-    shaping="evgym.training.shaping.parking_lot:reward",
+    shaping="evgym.training.shaping.parking_lot:ParkingLotShaper",
     defaults="evgym.training:defaults/parking_lot.toml",
     episodes=30,
 )

@@ -5,23 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, Seeds, hot_kernel, kernel
-from evgym.envs.parking_lot import outlook
-from evgym.envs.parking_lot import settlement as m
-from evgym.envs.parking_lot.knowledge import Future, Known
+from evgym.arrays import Floats, Floats32, Ints
+from evgym.envs.entries import names_of
+from evgym.envs.parking_lot import actions, dynamics, observation
+from evgym.envs.parking_lot import state as s
 from evgym.envs.parking_lot.settings import RESERVE_COLUMNS, ParkingLotSettings
 from evgym.envs.parking_lot.visitors import Visitors
+from evgym.envs.plotting import Frame
 from evgym.envs.simulation import Simulation
-from evgym.fleet import stations as s
+from evgym.fleet import stations as st
 from evgym.fleet import traffic as t
 from evgym.fleet.vehicles import HOURS
-from evgym.uncertainty.counter import bits, stream, uniform
 from evgym.uncertainty.history import History
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_OUTAGES = stream("lot outages")
 
 
 class ParkingLot(Simulation):
@@ -36,168 +34,104 @@ class ParkingLot(Simulation):
 
     settings_class = ParkingLotSettings
     reactive = True
-    ledger_names = m.LEDGER
-    metric_names = m.METRICS
+    ledger_names, metric_names, state_type = s.LEDGER, s.METRICS, s.STATE
     settings: ParkingLotSettings
     history: History
 
     def __init__(self, settings: ParkingLotSettings, size: int) -> None:
         super().__init__(settings, size)
-        self._by_station = settings.control == "vehicle"
-        self.steps, self.reward_scale = HOURS, 1 / min(settings.stations, settings.vehicles)
-        self.action_size = 2 * settings.stations if self._by_station else s.FLEET_ACTIONS
-        self.observation_size = (
-            outlook.FLEET_SIZE + outlook.STATION_SIZE * settings.stations * self._by_station
-        )
+        self._by_station, self.day_ahead = settings.control == "vehicle", settings.posting == "day_ahead"
+        self._places = min(settings.stations, settings.vehicles)
+        self.steps, self.reward_scale = HOURS, 1 / self._places
+        self.observation_entries = observation.entries(settings)
+        self.action_entries = actions.entries(settings)
+        self.physical_entries = actions.physical_entries(settings)
 
         self.visitors = Visitors(settings)
         self.history = settings.history(RESERVE_COLUMNS, self.visitors.start_hour)
         self.hashes = settings.hashes()
-        self.terms = m.terms(settings)
-
-        self.day: Ints = np.zeros(size, dtype=np.int64)
-        self.weekend: Ints = np.zeros(size, dtype=np.int64)
-        self.markets = np.zeros((size, HOURS, m.MARKET_SIZE))
-        self.forecasts = np.zeros_like(self.markets)
+        self.params = s.params(settings, self.history.traded["spin"])
         self.cars = np.zeros((size, settings.vehicles, t.FIELDS))
         self.stored_kwh = np.zeros((size, settings.vehicles))
         """What each battery holds now, or held when it left."""
-        self.records = np.zeros((size, HOURS, m.RECORD_SIZE))
-        self.actions = np.zeros((size, self.action_size))
-        """Of the last step."""
-        self._bays = np.zeros((size, s.ROWS, min(settings.stations, settings.vehicles)))
-        self._rooms = np.zeros((size, s.TIERS, HOURS))
-        self._counts: Ints = np.zeros(size, dtype=np.int64)
-        # Each member's next car to come, and how many of those that have just come were turned away.
-        self._gates: Ints = np.zeros((size, 2), dtype=np.int64)
+        self._bays = np.zeros((size, st.ROWS, self._places))
 
     def _begin(self, members: Ints, day: str | None) -> None:
-        history, seeds = self.history, self.seeds[members]
+        history, settings, state, seeds = self.history, self.settings, self.state, self.seeds[members]
         self.day[members] = days = history.choose(seeds, day)
-        self.weekend[members] = weekend = history.weekend[days]
+        state["weekend"][members] = weekend = history.weekend[days]
         self.visitors.fill(self.cars, members, seeds, weekend)
         self.stored_kwh[members] = self.cars[members, :, t.ARRIVAL_KWH]
-        self.forecasts[members] = m.posted(history.forecast[days], self.settings)
+        state["forecasts"][members] = dynamics.posted(history.forecast[days], settings)
         rows = history.starts[days, None] + np.arange(HOURS)
-        self.markets[members] = m.posted(history.values[rows], self.settings)
-        _open_days(members, seeds, self.settings.outage_rate, self.markets, self.terms, *self._lots())
+        state["markets"][members] = dynamics.posted(history.values[rows], settings)
+        dynamics.open_days(
+            members, self.seeds, settings.outage_rate, self.params, state, self.cars, self._bays
+        )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        self.actions = actions
-        play_hour(
-            *(members, self.clock, actions, self._by_station, self.history.traded["spin"], self.markets),
-            self.terms,
-            *self._lots(),
-            *(self.stored_kwh, self.records, self.ledger, self.metrics),
+        dynamics.step(
+            members,
+            actions,
+            self._by_station,
+            self.params,
+            self.state,
+            self.cars,
+            self._bays,
+            self.stored_kwh,
         )
-
-    def _lots(self) -> tuple[Floats, Floats, Ints, Floats, Ints]:
-        return self.cars, self._bays, self._counts, self._rooms, self._gates
 
     def _observe(self, out: Floats32) -> None:
-        outlook.observe(
-            *(self.clock, self.weekend, self.cars, self._bays, self._counts, self._rooms, self.markets),
-            *(self.forecasts, self.settings.posting == "day_ahead", self.terms, out),
-        )
+        observation.observe(self.params, self.state, self.day_ahead, self.cars, self._bays, out)
 
-    def known(self, member: int) -> Known:
-        hour, bays = int(self.clock[member]), self._bays[member, :, : self._counts[member]].copy()
-        posted = outlook.hours_posted(hour, self.settings.posting == "day_ahead")
-        market = np.empty_like(self.markets[member])
-        outlook.expect(self.markets[member], self.forecasts[member], posted, market)
-        return Known(
-            hour=hour,
+    def _parked(self, member: int) -> tuple[Floats, Floats]:
+        """Copies of the bays that are taken, and of their room."""
+        state = self.state[member]
+        return self._bays[member, :, : state["parked"]].copy(), state["room"].copy()
+
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        return actions.physical_bounds(self.settings)
+
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        if self._by_station:
+            return actions.encode_stations(1000 * values.reshape(2, -1), self.params[0]).clip(-1, 1)
+        return actions.encode_totals(1000 * values, self.params[0], *self._parked(member))
+
+    def known(self, member: int) -> s.Known:
+        state, (bays, room), market = (
+            self.state[member],
+            self._parked(member),
+            np.empty((HOURS, s.MARKET_SIZE)),
+        )
+        posted, parked = observation.hours_posted(state["clock"], self.day_ahead), bays[st.CAR].astype(int)
+        observation.expect(state["markets"], state["forecasts"], posted, market)
+        return s.Known(
+            hour=int(state["clock"]),
             settings=self.settings,
-            traded=self.history.traded["spin"],
+            terms=self.params.copy()[0],
             posted=posted,
             market=market,
-            forecast=self.history.forecast[self.day[member]].copy(),
-            past=self.history.past(self.day[member]),
+            forecast=self.history.forecast[state["day"]].copy(),
+            past=self.history.past(state["day"]),
+            weekend=int(state["weekend"]),
+            cars=self.cars[member, parked],
+            stored_kwh=self.stored_kwh[member, parked],
             traffic=self.visitors.expected,
-            weekend=int(self.weekend[member]),
-            cars=self.cars[member, bays[s.CAR].astype(int)],
-            bays=bays,
-            room=self._rooms[member].copy(),
+            _bays=bays,
+            _room=room,
         )
 
-    def future(self, member: int) -> Future:
-        return Future(self.markets[member].copy(), self.cars[member].copy())
+    def future(self, member: int) -> s.Future:
+        return s.Future(self.state["markets"][member].copy(), self.cars[member].copy())
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
         hours = self.clock[member]
-        names = ("g2v_charge_mw", "v2g_charge_mw", "discharge_mw", "reserve_mw")
+        totals_mw = self.state["records"][member, :hours].T / 1000
         columns: dict[str, Sequence[Any]] = {"time": self.history.stamps(self.day[member])[:hours]}
-        return columns | dict(zip(names, (self.records[member, :hours].T / 1000).tolist(), strict=True))
+        return columns | dict(zip(names_of(actions.TOTALS), totals_mw.tolist(), strict=True))
 
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.parking_lot.picture import draw
+        from evgym.envs.parking_lot.render import draw
 
-        draw(self, member, figure)
-
-
-@hot_kernel
-def _open_hour(
-    cars: Floats, hour: int, terms: Floats, bays: Floats, count: int, room: Floats, gate: Ints
-) -> int:
-    """Let the hour's cars in. Returns how many are parked now."""
-    coming, parked = s.park(cars, gate[0], hour, bays, count)
-    gate[0], gate[1] = coming, (coming - gate[0]) - (parked - count)
-    s.survey(bays, parked, terms[m.EFFICIENCY], room)
-    return parked
-
-
-@kernel
-def _open_days(
-    members: Ints,
-    seeds: Seeds,
-    outage_rate: float,
-    markets: Floats,
-    terms: Floats,
-    cars: Floats,
-    bays: Floats,
-    counts: Ints,
-    rooms: Floats,
-    gates: Ints,
-) -> None:
-    for k, member in enumerate(members):
-        key, market = bits(seeds[k], _OUTAGES), markets[member]
-        for hour in range(HOURS):
-            market[hour, m.DELIVERED] = market[hour, m.CALLED] * (uniform(key, hour) >= outage_rate)
-        gates[member, 0] = 0
-        counts[member] = _open_hour(cars[member], 0, terms, bays[member], 0, rooms[member], gates[member])
-
-
-@hot_kernel
-def play_hour(
-    members: Ints,
-    clock: Ints,
-    actions: Floats,
-    by_station: bool,
-    traded: bool,
-    markets: Floats,
-    terms: Floats,
-    all_cars: Floats,
-    all_bays: Floats,
-    counts: Ints,
-    rooms: Floats,
-    gates: Ints,
-    stored: Floats,
-    records: Floats,
-    ledger: Floats,
-    metrics: Floats,
-) -> None:
-    for member in members:
-        hour, cars, bays, count = clock[member], all_cars[member], all_bays[member], counts[member]
-        if by_station:
-            s.by_station(actions[member], bays, count, terms[m.EFFICIENCY], terms[m.STATION_KW])
-        else:
-            s.share_out(actions[member], bays, count, terms[m.EFFICIENCY], rooms[member])
-        if not traded:
-            bays[s.RESERVE_KW, :count] = 0.0
-        market, record = markets[member, hour], records[member, hour]
-        m.settle(cars, bays, count, market, terms, record, ledger[member])
-        metrics[member, 0], metrics[member, 1] = record[m.G2V_IN] + record[m.V2G_IN], record[m.OUT]
-        metrics[member, 2], metrics[member, 3] = record[m.RESERVE] * market[m.DELIVERED], gates[member, 1]
-
-        count = s.release(bays, count, stored[member])
-        counts[member] = _open_hour(cars, hour + 1, terms, bays, count, rooms[member], gates[member])
+        frame = Frame(self.day_of(member), self.visitors.start_hour, self.currency)
+        draw(figure, frame, self.state[member], self.cars[member], self.stored_kwh[member], self._places)

@@ -7,11 +7,12 @@ from lots import car, parking_lot, steady_prices, wild_prices
 
 from evgym.baselines import make_policy
 from evgym.baselines.base import SolverOptions
-from evgym.baselines.parking_lot import policies, replay
+from evgym.baselines.parking_lot import policies, schedules
+from evgym.baselines.parking_lot.local_search import improve
 from evgym.baselines.parking_lot.model import plan_cars, prices
-from evgym.baselines.parking_lot.tuning import tuned
-from evgym.envs.parking_lot import settlement
+from evgym.envs.parking_lot.dynamics import replay
 from evgym.envs.parking_lot.settings import LotSettings
+from evgym.envs.parking_lot.state import params
 from evgym.fleet import stations as s
 
 AT_ONCE = {"arrival_median_hour": 18.5, "arrival_sigma": 0}
@@ -19,16 +20,15 @@ AT_ONCE = {"arrival_median_hour": 18.5, "arrival_sigma": 0}
 
 def replayed(cars, schedule, market, terms):
     def dispatch(hour, bays, room):
-        if bays.size:
-            replay.follow(schedule[:, hour, bays[s.CAR].astype(int)], bays, terms)
+        schedules.follow(schedule[:, hour, bays[s.CAR].astype(int)], bays, terms)
 
-    return replay.replay(cars, market, terms, dispatch)
+    return replay(cars, market, terms, dispatch)
 
 
 @pytest.mark.parametrize("contract", range(4))
 def test_one_cars_plan_equals_brute_force(contract):
     """Without losses, and with all limits on multiples of 11 kWh, full power or none is all that is needed."""
-    terms = settlement.terms(LotSettings(efficiency=1))
+    terms = params(LotSettings(efficiency=1), traded=True)[0]
     cars = np.array(
         [car(contract, 0, 3, stored=17 if contract == 3 else 6, target=6 if contract == 3 else 17)]
     )
@@ -40,7 +40,7 @@ def test_one_cars_plan_equals_brute_force(contract):
         schedule = np.full((2, 24, 1), 11.0)
         schedule[0, :3, 0] = powers
         profits.append(replayed(cars, schedule, market, terms))
-    assert plan_cars(cars, market, terms, True, SolverOptions())[0].objective == pytest.approx(max(profits))
+    assert plan_cars(cars, market, terms, SolverOptions())[0].objective == pytest.approx(max(profits))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -66,11 +66,11 @@ def test_where_charging_at_once_is_best_fleet_actions_lose_nothing(name):
     assert profit(env, make_policy(name, env), 0) == pytest.approx(rule, rel=1e-6)
 
 
-def test_tuning_sees_what_the_simulator_pays_at_other_prices():
+def test_the_local_search_sees_what_the_simulator_pays_at_other_prices():
     env = parking_lot(wild_prices(0))
     env.reset(seed=0)
     simulation, rng, seen = env.unwrapped.simulation, np.random.default_rng(0), []
-    cars, market, terms = simulation.cars[0], simulation.markets[0], simulation.terms
+    cars, market, terms = simulation.cars[0], simulation.state["markets"][0], simulation.params[0]
     actions, other = rng.uniform(-1, 1, (24, 4)), market + np.pad(rng.normal(0, 9, (24, 3)), ((0, 0), (0, 2)))
 
     def keep_all(earned, records):
@@ -78,8 +78,8 @@ def test_tuning_sees_what_the_simulator_pays_at_other_prices():
         return np.zeros(len(earned))
 
     days = [cars, cars[:9]]
-    tuned(actions, days, market, terms, True, keep_all)
-    expected = [policies._settled(actions, day, other, terms) for day in days]
+    improve(actions, days, market, terms, keep_all)
+    expected = [schedules.settled(actions, day, other, terms) for day in days]
     assert np.array(seen) == pytest.approx(np.tile(expected, (len(seen), 1)))
 
 
@@ -96,7 +96,7 @@ def test_a_plan_replayed_on_its_scenarios_earns_what_was_planned(name):
     env = parking_lot(wild_prices(1))
     env.reset(seed=0)
     player = make_policy(name, env)._bound[0].player
-    terms = env.unwrapped.simulation.terms
+    terms = env.unwrapped.simulation.params[0]
     for cars, schedule, planned in zip(player.days, player.schedules, player.profits, strict=True):
         for market, expected in list(zip(player.markets, planned, strict=True))[:2]:
             assert replayed(cars, schedule, market, terms) == pytest.approx(expected, rel=1e-6)

@@ -9,7 +9,7 @@ from lots import parking_lot, steady_prices, wild_prices
 
 from evgym import InputError
 from evgym.baselines import make_policy
-from evgym.envs.parking_lot import outlook
+from evgym.envs.parking_lot.observation import expect
 from evgym.fleet import traffic as t
 
 ALL_FLEX2 = {"fix1": (0, 0, 0), "flex1": (0, 0, 0), "fix2": (0, 0, 0), "flex2": (1, 1, 1)}
@@ -110,7 +110,7 @@ def test_a_forecasts_error_is_carried_on_in_proportion_and_fades():
     forecast[3, :3] = 240, 200, 9
     market, expected = np.full((24, 5), np.nan), np.empty((24, 5))
     market[:2, :3] = (70, 30, 0), (100, 60, 7)
-    outlook.expect(market, forecast, 2, expected)
+    expect(market, forecast, 2, expected)
     assert expected[:4, :3] == pytest.approx(np.array([*market[:2, :3], (98, 58, 6.6), (321, 281, 17.1)]))
     assert (expected[:, 3:] == 0.1).all()
 
@@ -128,6 +128,42 @@ def test_one_cars_margins_by_hand():
     rooms[[6, 8]], margins[[6, 8]] = (11, 0.9 * 6), (optional / 3, discharging / 12)
     assert observation[19:29] == pytest.approx(np.sqrt(rooms))
     assert observation[29:] == pytest.approx(margins / np.sqrt(1 + abs(margins)))
+
+
+@pytest.mark.parametrize(
+    ("control", "asked_kw", "traded_kw"),
+    [
+        ("fleet", (0, 5, 0, 4), (0, 5, 0, 4)),
+        ("fleet", (0, 0, 2, 3), (0, 0, 2, 3)),
+        ("fleet", (7, 0, 2, 9), (0, 0, 2, 0.9 * 6 - 2)),
+        ("vehicle", (5, 4), (0, 5, 0, 4)),
+        ("vehicle", (-20, 4), (0, 0, 0.9 * 6, 0)),
+    ],
+)
+def test_one_cars_physical_action_by_hand(control, asked_kw, traded_kw):
+    """A V2G car holds 6 kWh above the least that it may."""
+    env = parking_lot(
+        vehicles=1, stations=1, control=control, contract_shares=ALL_FLEX2, traffic=LONG_STAY_FROM_22
+    )
+    simulation = env.unwrapped.simulation
+    play(env, lambda _: simulation.from_physical(0, np.array(asked_kw) / 1000), 0)
+    _, *columns = simulation.schedule(0).values()
+    assert 1000 * np.array(columns)[:, 22] == pytest.approx(traded_kw, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_whatever_the_lot_can_trade_in_an_hour_can_be_asked_for_in_mw(seed):
+    envs, rng = [parking_lot(wild_prices(seed)) for _ in range(2)], np.random.default_rng(seed)
+    leader, follower = (env.unwrapped.simulation for env in envs)
+    # V2G cars either charge or discharge, since a car that both reach would hide some of each.
+    actions = iter(
+        np.where(rng.uniform(size=(24, 1)) < 0.5, (0, 0, -1, 0), (0, -2, 0, 0)) + rng.uniform(-1, 1, (24, 4))
+    )
+    play(envs[0], lambda _: next(actions), seed)
+    asked = np.transpose([leader.schedule(0)[entry.name] for entry in leader.physical_entries])
+    play(envs[1], lambda _: follower.from_physical(0, asked[follower.clock[0]]), seed)
+    assert asked.max(axis=0).min() > 0.005
+    assert follower.state["records"][0] / 1000 == pytest.approx(asked, abs=1e-7)
 
 
 def test_without_a_reserve_price_no_reserve_is_held():

@@ -16,8 +16,8 @@ from evgym.baselines.plan import Plan
 from evgym.data.tables import HOUR, PriceTable
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market.simulation import LocalMarket
-from evgym.envs.parking_lot import settlement
 from evgym.envs.parking_lot.settings import ParkingLotSettings
+from evgym.envs.parking_lot.state import params
 from evgym.envs.simulation import build
 from evgym.evaluation.studies.papers.study import Study
 from evgym.fleet import pooled
@@ -148,8 +148,8 @@ def pooling(case: Solved) -> Pooling:
     promised = market.solver.answer(lot, lot.unit_costs(*posted))
 
     cars = np.concatenate(case.cars)
-    terms, prices = settlement.terms(settings), np.column_stack([*posted, never, never])
-    plan, schedule = plan_cars(cars[cars[:, t.STATION] >= 0], prices, terms, market.traded, SolverOptions())
+    terms, prices = params(settings, market.traded)[0], np.column_stack([*posted, never, never])
+    plan, schedule = plan_cars(cars[cars[:, t.STATION] >= 0], prices, terms, SolverOptions())
     return Pooling(
         lot_profit=(promised.profit, plan.objective / len(case.cars)),
         reserve_mwh=(float(promised.trades_mw[2].sum()), float(schedule[1].sum()) / 1000 / len(case.cars)),

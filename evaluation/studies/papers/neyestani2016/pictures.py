@@ -8,7 +8,7 @@ from evgym.arrays import Floats
 from evgym.envs import plotting
 from evgym.envs.local_market import market as m
 from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
-from evgym.envs.parking_lot.picture import CONTRACT_COLOURS
+from evgym.envs.parking_lot.render import CONTRACT_COLOURS
 from evgym.evaluation.reports.page import Picture, new_figure
 from evgym.evaluation.reports.tables import Table
 from evgym.evaluation.studies.papers.neyestani2016 import findings
