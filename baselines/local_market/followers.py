@@ -3,17 +3,39 @@
 The leader's vector holds the prices that an action sets, as [entry, hour].
 """
 
+from typing import NamedTuple
+
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from evgym.arrays import Floats
 from evgym.baselines.bilevel.follower import Follower
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market import state as s
+from evgym.envs.local_market.market import Market
 from evgym.fleet import pooled
 from evgym.fleet.vehicles import HOURS
 
 
-def lower_level(market: m.Market, lot: pooled.PooledLot) -> Follower:
+class Quantities(NamedTuple):
+    """The followers' answers, each in MW by hour."""
+
+    lot_in: cp.Expression
+    lot_out: cp.Expression
+    reserve: cp.Expression
+    generators: list[cp.Expression]
+    interrupted: cp.Expression
+
+
+def quantities(lot: pooled.PooledLot, primal: cp.Expression) -> Quantities:
+    """The lot's are the means (7) to (9)."""
+    trades = lot.structure.expectation @ primal[: len(lot.cost)]
+    taken, given, reserve = (trades[k : k + HOURS] for k in range(0, trades.size, HOURS))
+    *outputs, cut = (primal[k : k + HOURS] for k in range(len(lot.cost), primal.size, HOURS))
+    return Quantities(taken, given, reserve, outputs, cut)
+
+
+def lower_level(market: Market, lot: pooled.PooledLot) -> Follower:
     """Equation (19), as a cost: the lot's, (A − π)·p of (40), and (ToU + incentive − π)·p_IL of (42)."""
     posted = np.eye(len(market.caps) * HOURS).reshape(-1, len(market.caps), HOURS)[:, market.posts]
     price_in, price_out, price_reserve, for_generators, for_retailer = np.moveaxis(posted, 1, 0)
@@ -23,8 +45,8 @@ def lower_level(market: m.Market, lot: pooled.PooledLot) -> Follower:
         sparse.csr_array(-for_retailer.T),
     ]
     demand, (max_mw, cost) = market.demand, market.units.T
-    threshold = demand[:, m.TIME_OF_USE] + demand[:, m.INCENTIVE]
-    upper = np.r_[np.repeat(max_mw, HOURS), demand[:, m.INTERRUPTIBLE] * demand[:, m.FULL_MW]]  # (41), (44)
+    threshold = demand[:, s.TIME_OF_USE] + demand[:, s.INCENTIVE]
+    upper = np.r_[np.repeat(max_mw, HOURS), demand[:, s.INTERRUPTIBLE] * demand[:, s.FULL_MW]]  # (41), (44)
     matrix = lot.structure.matrix
     return Follower(
         cost=np.r_[lot.cost, np.repeat(cost, HOURS), threshold],
@@ -37,7 +59,7 @@ def lower_level(market: m.Market, lot: pooled.PooledLot) -> Follower:
     )
 
 
-def dual_range(market: m.Market, lot: pooled.PooledLot) -> tuple[Floats, Floats]:
+def dual_range(market: Market, lot: pooled.PooledLot) -> tuple[Floats, Floats]:
     """Limits that hold an optimal dual of each of the lot's rows, from the caps and tariffs alone.
 
     A reserve limit is worth at most what reserve earns: anything more can go to the column's own bound. Stored

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evgym.arrays import Floats
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market import state as s
+from evgym.envs.local_market.market import Market
 from evgym.fleet.pooled import PooledLot
 from evgym.grid.tangents import Planes, linearise
 
@@ -20,7 +21,7 @@ class Network(NamedTuple):
     current_excess: Planes
 
 
-def linear_network(market: m.Market, lot: PooledLot) -> Network:
+def linear_network(market: Market, lot: PooledLot) -> Network:
     """Planes for every answer of the generators and the retailer, and for a range of the lot's."""
     site, cap = market.site, market.settings.price_cap_per_mwh
     most_in, most_out, _ = (lot.structure.expectation @ lot.upper).reshape(3, -1)
@@ -29,8 +30,8 @@ def linear_network(market: m.Market, lot: PooledLot) -> Network:
 
     grids = []
     for demand, taking, giving in zip(market.demand, most_in, most_out, strict=True):
-        may_cut = demand[m.TIME_OF_USE] + demand[m.INCENTIVE] <= cap
-        shares = np.unique(demand[m.SHAPE] * (1 - np.array([0, may_cut * demand[m.INTERRUPTIBLE]])))
+        may_cut = demand[s.TIME_OF_USE] + demand[s.INCENTIVE] <= cap
+        shares = np.unique(demand[s.SHAPE] * (1 - np.array([0, may_cut * demand[s.INTERRUPTIBLE]])))
         lot_mw = np.unique(np.r_[-giving * _GIVING, taking * _TAKING])
         grids.append(np.array([(a, b, *units) for a, b, units in itertools.product(shares, lot_mw, running)]))
 
@@ -41,7 +42,7 @@ def linear_network(market: m.Market, lot: PooledLot) -> Network:
     return Network(*linearise(quantities, grids))
 
 
-def tariffs(market: m.Market) -> tuple[float, float, float]:
+def tariffs(market: Market) -> tuple[float, float, float]:
     """What a unit of each of `Network`'s figures costs."""
     settings = market.settings
     return settings.loss_per_mwh, settings.voltage_penalty, settings.current_penalty

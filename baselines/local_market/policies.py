@@ -9,7 +9,7 @@ from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, SolverOptions
 from evgym.baselines.local_market import search
 from evgym.baselines.local_market.model import Model
-from evgym.envs.local_market.knowledge import Future, Known
+from evgym.envs.local_market.state import Future, Known
 
 
 class BilevelOptions(SolverOptions):
@@ -30,7 +30,7 @@ class Bilevel(Baseline):
 
     def begin(self, known: Known) -> None:
         began, options = time.perf_counter(), self.options
-        self.model = Model(known.market, known.lot, self.upstream(known), options.solver)
+        self.model = Model(known._market, known.lot, self.upstream(known), options.solver)
         self.equilibrium, plan = search.find(self.model, options.time_limit, options.gap)
         self.plan = replace(plan, seconds=time.perf_counter() - began)
 

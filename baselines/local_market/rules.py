@@ -7,10 +7,10 @@ import numpy as np
 from evgym.arrays import Floats
 from evgym.baselines.base import Baseline, Options
 from evgym.baselines.fitting import Fitted
-from evgym.envs.local_market import ladder
-from evgym.envs.local_market import market as m
-from evgym.envs.local_market.knowledge import Known
+from evgym.envs.local_market import state as s
+from evgym.envs.local_market.actions import encode
 from evgym.envs.local_market.settings import LocalMarketSettings
+from evgym.envs.local_market.state import Known
 from evgym.envs.simulation import Simulation
 from evgym.fleet import pooled
 from evgym.fleet.contracts import FIX2, FLEX1, FLEX2
@@ -39,8 +39,8 @@ class Rule(Baseline):
         selling, buying = energy + self.options.margin_per_mwh, energy - self.options.margin_per_mwh
         wanted = np.array([selling, buying, (1 - self.options.reserve_commission) * reserve, buying, selling])
         # Under uniform pricing, the one energy price is the selling price.
-        _, first = np.unique(known.market.posts, return_index=True)
-        return ladder.encode(wanted[first], known.market.rungs(known.lot)[known.hour])
+        _, first = np.unique(known._market.posts, return_index=True)
+        return encode(wanted[first], known._market.price_grid(known.lot)[known.hour])
 
 
 class Heuristic(Fitted):
@@ -59,7 +59,7 @@ class Heuristic(Fitted):
     fit_sweeps = 2
 
     def begin(self, known: Known) -> None:
-        self._actions = ladder.encode(_prices(self.options, known), known.market.rungs(known.lot))
+        self._actions = encode(_prices(self.options, known), known._market.price_grid(known.lot))
 
     def act(self, known: Known) -> Floats:
         return self._actions[known.hour]
@@ -73,24 +73,21 @@ class Heuristic(Fitted):
         """At the forecast prices, so that a few days suffice."""
         days = [training.known(member) for member in training.everyone]
         return np.array(
-            [
-                d.market.clear(d.lot, _prices(options, d)[:, d.market.posts], d.forecast).ledger.sum()
-                for d in days
-            ]
+            [day.replay(_prices(options, day)[:, day._market.posts]).ledger.sum() for day in days]
         )
 
 
 def _prices(options: Any, known: Known) -> Floats:
     """[hour, entry]. The options that are prices are shares of the cap."""
-    market, lot, cap = known.market, known.lot, known.market.settings.price_cap_per_mwh
+    market, lot, cap = known._market, known.lot, known.settings.price_cap_per_mwh
     demand, (unit_mw, unit_costs), clearance = market.demand.T, market.units.T, _CLEARANCE * cap
     g2v, v2g, discharging = market.lot_thresholds()
-    cost = known.forecast[:, m.ENERGY] + options.congestion * cap * demand[m.SHAPE] ** 2
+    cost = known.forecast[:, s.ENERGY] + options.congestion * cap * demand[s.SHAPE] ** 2
     reserve_cost = market.reserve_cost(lot)
     reserve_margin = (market.reserve_value(lot, known.forecast) - reserve_cost).clip(0)
 
     # What each follower brings in at the prices [step, hour] that lie beside somebody's jump.
-    interrupts = demand[m.TIME_OF_USE] + demand[m.INCENTIVE]
+    interrupts = demand[s.TIME_OF_USE] + demand[s.INCENTIVE]
     jumps = np.broadcast_arrays(
         cap + clearance, 0, interrupts, g2v, v2g, *unit_costs, *unit_costs + 2 * clearance
     )
@@ -100,7 +97,7 @@ def _prices(options: Any, known: Known) -> Floats:
     coming = lot.tally[pooled.ARRIVING, :, :, :HOURS].sum(axis=(0, 1))
     busy = coming > coming.max() / 4
     generators[busy & ~running[..., : options.must_run].all(axis=-1)] -= 1e9
-    retailer = (steps - cost) * demand[m.FULL_MW] * (1 - demand[m.INTERRUPTIBLE] * (steps > interrupts))
+    retailer = (steps - cost) * demand[s.FULL_MW] * (1 - demand[s.INTERRUPTIBLE] * (steps > interrupts))
     charging = _from_the_lot(known, steps, cost + options.lot_cost * cap, options.backing * reserve_margin)
     charging *= coming / max(coming.sum(), 1e-9)
 
@@ -126,11 +123,11 @@ def _prices(options: Any, known: Known) -> Floats:
 
 def _from_the_lot(known: Known, steps: Floats, cost: Floats, reserve_margin: Floats) -> Floats:
     """[step, hour], if it did all of its charging in that hour. V2G cars' optional charge backs reserve."""
-    tally, (g2v, v2g, _) = known.lot.tally.mean(axis=2), known.market.lot_thresholds()
+    tally, (g2v, v2g, _) = known.lot.tally.mean(axis=2), known._market.lot_thresholds()
     owed = max((tally[pooled.TARGET] - tally[pooled.CAME_WITH]).sum(), 0.0)
     optional = (tally[pooled.FULL] - tally[pooled.TARGET]).sum(axis=1)
     parked = tally[pooled.CARS, FIX2:, :HOURS].sum(axis=0)
     backed = parked @ reserve_margin / max(parked.max(), 1e-9)
     charging = (steps - cost) * (owed + optional[FLEX1] * (steps < g2v))
     charging += (steps - cost + backed) * optional[FLEX2] * (steps < v2g)
-    return charging / known.market.settings.efficiency
+    return charging / known.settings.efficiency

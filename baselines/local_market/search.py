@@ -11,7 +11,8 @@ from evgym.arrays import Floats
 from evgym.baselines.local_market.model import Equilibrium, Model
 from evgym.baselines.plan import Plan, Status
 from evgym.baselines.solver import OutOfTimeError, solve
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market import state as s
+from evgym.envs.local_market.dynamics import trade_hour
 from evgym.fleet.vehicles import HOURS
 
 # A low first penalty roams far from the start, and a high one stays near it.
@@ -47,14 +48,14 @@ def find(model: Model, time_limit: float | None, gap: float) -> tuple[Equilibriu
 def _equilibria(model: Model) -> Iterator[Equilibrium]:
     """The best so far, as the alternating method runs from the prices that are hardest on the lot."""
     hardest = np.zeros((HOURS, len(model.market.caps)))
-    hardest[:, model.market.posts[[m.PRICE_IN, m.PRICE_RETAILER]]] = model.market.settings.price_cap_per_mwh
+    hardest[:, model.market.posts[[s.PRICE_IN, s.PRICE_RETAILER]]] = model.market.settings.price_cap_per_mwh
     best = start = _tune_hours(model, model.post(hardest))
     for penalty in _PENALTIES:
-        yield (best := _best([best, _polish(model, model.alternate_from(start.prices, penalty))]))
+        yield (best := _best([best, _local_search(model, model.alternate_from(start.prices, penalty))]))
     if model.market.settings.pricing == "uniform":
         # One price then moves everybody at once, which leaves many more local optima.
         yield (best := _try_steps(model, best))
-        yield _best([best, _polish(model, model.alternate_from(best.prices, max(_PENALTIES)))])
+        yield _best([best, _local_search(model, model.alternate_from(best.prices, max(_PENALTIES)))])
 
 
 def _branch(
@@ -69,14 +70,14 @@ def _branch(
         )
     except OutOfTimeError:
         return start, None
-    return _best([start, _polish(model, model.verified())]), plan
+    return _best([start, _local_search(model, model.verified())]), plan
 
 
 def _best(found: Iterable[Equilibrium]) -> Equilibrium:
     return max(found, key=lambda equilibrium: equilibrium.settled)
 
 
-def _polish(model: Model, found: Equilibrium) -> Equilibrium:
+def _local_search(model: Model, found: Equilibrium) -> Equilibrium:
     if found.promised - found.settled > _SOLVED * abs(found.promised):
         found = _nudge(model, _tune_hours(model, found))
     return _tune_hours(model, found)
@@ -85,25 +86,25 @@ def _polish(model: Model, found: Equilibrium) -> Equilibrium:
 def _steps(model: Model) -> Floats:
     """[step, hour]: the prices just either side of each generator's cost, and the retailer's highest."""
     market, cap = model.market, model.market.settings.price_cap_per_mwh
-    interrupts = market.demand[:, m.TIME_OF_USE] + market.demand[:, m.INCENTIVE]
-    steps = [cost + side * model.margin for cost in market.units[:, 1] for side in (-1, 1)]
+    interrupts = market.demand[:, s.TIME_OF_USE] + market.demand[:, s.INCENTIVE]
+    steps = [cost + side * model.margin for cost in market.units[:, s.COST] for side in (-1, 1)]
     return np.array(np.broadcast_arrays(*steps, 0.0, cap, interrupts - model.margin)).clip(0, cap)
 
 
 def _tune_hours(model: Model, found: Equilibrium) -> Equilibrium:
     """Try each step of the generators' supply and the retailer's demand in each hour, with the lot held."""
     market, upstream = model.market, model.upstream
-    entries = np.unique(market.posts[[m.PRICE_GENERATORS, m.PRICE_RETAILER]])
+    entries = np.unique(market.posts[[s.PRICE_GENERATORS, s.PRICE_RETAILER]])
     chosen, most = found.prices.copy(), np.full(HOURS, -np.inf)
     for entry, step in itertools.product(entries, [None, *_steps(model)]):
         prices, points = chosen.copy(), found.outcome.points.copy()
         prices[:, entry] = prices[:, entry] if step is None else step
         posted = np.ascontiguousarray(prices[:, market.posts])
-        ledger, metrics = np.zeros((HOURS, len(m.LEDGER))), np.zeros(len(m.METRICS))
-        for hour, (energy, demand) in enumerate(zip(upstream[:, m.ENERGY], market.demand, strict=True)):
-            m.trade_hour(posted[hour], energy, demand, market.units, points[hour], ledger[hour], metrics)
+        ledger, metrics = np.zeros((HOURS, len(s.LEDGER))), np.zeros(len(s.METRICS))
+        for hour, (energy, demand) in enumerate(zip(upstream[:, s.ENERGY], market.demand, strict=True)):
+            trade_hour(posted[hour], energy, demand, market.units, points[hour], ledger[hour], metrics)
         from_lot = (
-            model.lot.unit_costs(*posted.T[: m.PRICE_GENERATORS]).reshape(3, -1) * found.outcome.lot.trades_mw
+            model.lot.unit_costs(*posted.T[: s.PRICE_GENERATORS]).reshape(3, -1) * found.outcome.lot.trades_mw
         )
         profit = ledger.sum(axis=1) + from_lot.sum(axis=0) - model.network_cost(points)
         better = profit > most + 1e-9
@@ -117,7 +118,7 @@ def _try_steps(model: Model, found: Equilibrium) -> Equilibrium:
     for hour in range(HOURS):
         for step in np.unique(steps[:, hour]):
             prices = found.prices.copy()
-            prices[hour, model.market.posts[m.PRICE_IN]] = step
+            prices[hour, model.market.posts[s.PRICE_IN]] = step
             found = _best([found, model.post(prices)])
     return found
 
@@ -128,7 +129,7 @@ def _nudge(model: Model, found: Equilibrium) -> Equilibrium:
     The model may keep within the feeder's limits by having an indifferent lot split its charging between
     hours. No price makes it do that, so the best answer that prices can get is looked for nearby.
     """
-    cap, entry = model.market.settings.price_cap_per_mwh, model.market.posts[m.PRICE_IN]
+    cap, entry = model.market.settings.price_cap_per_mwh, model.market.posts[s.PRICE_IN]
     for size, hour, side in itertools.product(_NUDGES, range(HOURS), (1, -1)):
         prices = found.prices.copy()
         prices[hour, entry] += side * size * cap

@@ -14,14 +14,14 @@ class Planes(NamedTuple):
     """A convex, piecewise-linear function of each hour's operating point: the highest of its planes and 0."""
 
     hour: Ints
-    level: Floats
+    intercept: Floats
     slope: Floats
     """[plane, entry of an operating point]"""
 
     def at(self, points: Floats) -> Floats:
         """For `points[hour, entry]`."""
         out = np.zeros(len(points))
-        np.maximum.at(out, self.hour, self.level + (self.slope * points[self.hour]).sum(axis=1))
+        np.maximum.at(out, self.hour, self.intercept + (self.slope * points[self.hour]).sum(axis=1))
         return out
 
 
@@ -42,7 +42,7 @@ def linearise(quantities: Callable[[Floats], list[Floats]], grids: list[Floats])
             touching = np.flatnonzero(value.max(axis=1) > 0)
             worst = value[touching].argmax(axis=1)
             slope = ((more - less)[:, touching, worst] / (2 * _STEP)).T
-            level = (value[:, worst] - grid @ slope.T).min(axis=0)
-            planes.append(Planes(np.full(len(touching), hour), level, slope))
+            intercept = (value[:, worst] - grid @ slope.T).min(axis=0)
+            planes.append(Planes(np.full(len(touching), hour), intercept, slope))
         families.append(planes)
     return [Planes(*map(np.concatenate, zip(*hours, strict=True))) for hours in zip(*families, strict=True)]

@@ -7,7 +7,7 @@ TASK = Task(
     paper="neyestani2016",
     simulation="evgym.envs.local_market.simulation:LocalMarket",
     baselines="evgym.baselines.local_market:BASELINES",
-    shaping="evgym.training.shaping.local_market:reward",
+    shaping="evgym.training.shaping.local_market:LocalMarketShaper",
     defaults="evgym.training:defaults/local_market.toml",
     episodes=10,
 )

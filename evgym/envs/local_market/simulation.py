@@ -1,17 +1,21 @@
 from __future__ import annotations
 
+import copy
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evgym.arrays import Floats, Floats32, Ints, kernel
-from evgym.envs.local_market import ladder, outlook, siting
-from evgym.envs.local_market import market as m
-from evgym.envs.local_market.knowledge import Future, Known
+from evgym.arrays import Floats, Floats32, Ints
+from evgym.envs.entries import names_of, record
+from evgym.envs.local_market import actions, dynamics, observation
+from evgym.envs.local_market import state as s
+from evgym.envs.local_market.market import Market
 from evgym.envs.local_market.settings import LocalMarketSettings
 from evgym.envs.parking_lot.settings import RESERVE_COLUMNS
 from evgym.envs.parking_lot.visitors import Visitors
+from evgym.envs.plotting import Frame
 from evgym.envs.simulation import MAX_BATCH_VEHICLES, Simulation
 from evgym.errors import notice
 from evgym.fleet import pooled
@@ -39,8 +43,8 @@ class LocalMarket(Simulation):
 
     settings_class = LocalMarketSettings
     in_advance = True
-    ledger_names = m.LEDGER
-    metric_names = m.METRICS
+    ledger_names, metric_names, state_type = s.LEDGER, s.METRICS, s.STATE
+    observation_entries = observation.ENTRIES
     settings: LocalMarketSettings
     history: History
 
@@ -50,32 +54,22 @@ class LocalMarket(Simulation):
         visitors = Visitors(settings)
         self.start_hour = visitors.start_hour
         self.history = settings.history(RESERVE_COLUMNS, self.start_hour)
-        self.market = m.Market(settings, visitors.expected, self.start_hour, self.history.traded["spin"])
+        self.market = Market(settings, visitors.expected, self.start_hour, self.history.traded["spin"])
         self.hashes = settings.hashes()
         if settings.prices is not None:
             self._check_cap()
         self.steps, self.reward_scale = HOURS, 0.01
-        self.action_size, self.observation_size = len(self.market.caps), outlook.SIZE
-
-        self.day: Ints = np.zeros(size, dtype=np.int64)
-        self.weekend: Ints = np.zeros(size, dtype=np.int64)
-        self.upstream = np.zeros((size, HOURS, 2))
-        self.forecasts = np.zeros_like(self.upstream)
-        self.prices = np.zeros((size, HOURS, len(self.market.posts)))
-        self.points = np.zeros((size, HOURS, len(self.market.site.active)))
-        self.trades_mw = np.zeros((size, 3, HOURS))
-        """The lot's energy in, energy out and reserve, once it has answered."""
+        self.action_entries = actions.entries(settings)
+        self.physical_entries = actions.physical(self.action_entries)
+        self.params = record(s.PARAMS, settings, demand=self.market.demand, posts=self.market.posts)
         self.lots: dict[int, pooled.PooledLot] = {}
-        self.occupancy = np.zeros((size, 4, HOURS))
-        """[member, contract, hour]: the expected share of the stations."""
-        self.reserve_margins = np.zeros((size, HOURS))
-        """What a MW of reserve is forecast to earn upstream, less what it costs the lot."""
-        self.rungs = np.zeros((size, *self.market.rungs(self.market.typical).shape))
+        self.points = np.zeros((size, HOURS, len(self.market.site.active)))
+        self.price_grids = np.zeros((size, *self.market.price_grid(self.market.typical).shape))
 
     def _check_cap(self) -> None:
         cap = self.settings.price_cap_per_mwh
         rows = self.history.starts[: self.history.days, None] + np.arange(HOURS)
-        dear = (self.market.upstream(self.history.values[rows])[..., m.ENERGY] > cap).mean()
+        dear = (self.market.upstream(self.history.values[rows])[..., s.ENERGY] > cap).mean()
         if dear > _MANY_HOURS:
             notice(
                 f"The upstream price is above price_cap_per_mwh={cap:g} in {dear:.0%} of the hours, and the "
@@ -83,93 +77,64 @@ class LocalMarket(Simulation):
             )
 
     def _begin(self, members: Ints, day: str | None) -> None:
-        history, settings = self.history, self.settings
+        history, market, settings = self.history, self.market, self.settings
         self.day[members] = days = history.choose(self.seeds[members], day)
-        self.weekend[members] = history.weekend[days]
-        self.forecasts[members] = self.market.upstream(history.forecast[days])
-        self.upstream[members] = self.market.upstream(
-            history.values[history.starts[days, None] + np.arange(HOURS)]
-        )
         for member, today in zip(members.tolist(), days, strict=True):
-            called = history.forecast[today, :, SPIN_DEPLOYED]
-            self.lots[member] = lot = self.market.lot(int(self.seeds[member]), self.weekend[member], called)
+            state, forecast, first = self.state[member], history.forecast[today], history.starts[today]
+            state["weekend"], state["forecasts"] = history.weekend[today], market.upstream(forecast)
+            state["upstream"] = market.upstream(history.values[first : first + HOURS])
+            lot = market.lot(int(self.seeds[member]), state["weekend"], forecast[:, SPIN_DEPLOYED])
+            self.lots[member], self.price_grids[member] = lot, market.price_grid(lot)
             cars = lot.tally[pooled.CARS, :, :, :HOURS].mean(axis=1)
-            self.occupancy[member] = cars / min(settings.stations, settings.vehicles)
-            self.rungs[member] = self.market.rungs(lot)
-            worth = self.market.reserve_value(lot, self.forecasts[member])
-            self.reserve_margins[member] = worth - self.market.reserve_cost(lot)
+            state["occupancy"] = cars / min(settings.stations, settings.vehicles)
+            state["reserve_margins"] = market.reserve_value(lot, state["forecasts"]) - market.reserve_cost(
+                lot
+            )
 
     def _advance(self, members: Ints, actions: Floats) -> None:
-        market = self.market
-        _post(
-            *(members, self.clock, actions, self.rungs, market.posts),
-            *(self.upstream, market.demand, market.units),
-            *(self.prices, self.points, self.ledger, self.metrics),
-        )
+        market, books = self.market, (self.points, self.ledger, self.metrics)
+        dynamics.step(members, actions, self.params, self.state, self.price_grids, market.units, *books)
         for member in members[self.clock[members] == HOURS - 1].tolist():
-            day = self.lots[member], self.prices[member], self.upstream[member], self.points[member]
-            self.trades_mw[member] = market.close(*day, self.ledger[member], self.metrics[member])[
-                0
-            ].trades_mw
+            state = self.state[member]
+            day = self.lots[member], state["prices"], state["upstream"], *(book[member] for book in books)
+            state["trades_mw"] = dynamics.settle(market, *day).lot.trades_mw
 
     def _observe(self, out: Floats32) -> None:
-        day = self.forecasts, self.reserve_margins, self.market.demand, self.occupancy, self.prices
-        caps = self.settings.price_cap_per_mwh, self.settings.reserve_cap_per_mwh
-        outlook.observe(self.clock, self.weekend, *day, *caps, out)
+        observation.observe(self.params, self.state, out)
 
-    def known(self, member: int) -> Known:
-        return Known(int(self.clock[member]), self.market, self.lots[member], self.forecasts[member].copy())
+    def physical_bounds(self) -> tuple[Floats, Floats]:
+        return np.zeros(self.action_size), self.market.caps.copy()
 
-    def future(self, member: int) -> Future:
-        return Future(self.upstream[member].copy())
+    def from_physical(self, member: int, values: Floats) -> Floats:
+        return actions.encode(values, self.price_grids[member, self.clock[member] % HOURS])
+
+    def known(self, member: int) -> s.Known:
+        market, lot, forecast = self.market, self.lots[member], self.state["forecasts"][member]
+        return s.Known(
+            hour=int(self.clock[member]),
+            settings=self.settings,
+            forecast=forecast.copy(),
+            load_mw=market.demand[:, s.FULL_MW].copy(),
+            generators=market.units.copy(),
+            lot=copy.deepcopy(lot),
+            replay=functools.partial(dynamics.replay, market, lot, upstream=forecast.copy()),
+            _market=market,
+        )
+
+    def future(self, member: int) -> s.Future:
+        return s.Future(self.state["upstream"][member].copy())
 
     def schedule(self, member: int) -> dict[str, Sequence[Any]]:
-        hours = self.clock[member]
-        parties = ("lot_in", "lot_out", "reserve", "generators", "retailer")
+        state, hours = self.state[member], self.clock[member]
         columns: dict[str, Sequence[Any]] = {"time": self.history.stamps(self.day[member])[:hours]}
-        for party, prices in zip(parties, self.prices[member, :hours].T, strict=True):
-            columns[f"{party}_per_mwh"] = prices.tolist()
-        flows = self.flows_mw(member)
+        columns |= zip(
+            names_of(actions.physical(actions.PRICES)), state["prices"][:hours].T.tolist(), strict=True
+        )
+        flows = self.market.flows_mw(state, self.points[member])
         return columns | {f"{name}_mw": flow.tolist() for name, flow in flows.items()}
 
-    def flows_mw(self, member: int) -> dict[str, Floats]:
-        """Of the hours so far. The lot's, and so the upstream purchase, are known only at the end."""
-        points = self.points[member, : self.clock[member]]
-        load = points[:, siting.LOAD_SHARE] * self.market.site.feeder.load_mw.sum()
-        generated = points[:, siting.GENERATORS_MW :].sum(axis=1)
-        flows = {"generators": generated, "retailer": load}
-        if len(points) == HOURS:
-            flows |= dict(zip(("lot_in", "lot_out", "reserve"), self.trades_mw[member], strict=True))
-            flows["upstream"] = load - generated + points[:, siting.LOT_MW]
-        return flows
-
     def draw(self, member: int, figure: Figure) -> None:
-        from evgym.envs.local_market.picture import draw
+        from evgym.envs.local_market.render import draw
 
-        draw(self, member, figure)
-
-
-@kernel
-def _post(
-    members: Ints,
-    clock: Ints,
-    actions: Floats,
-    rungs: Floats,
-    posts: Ints,
-    upstream: Floats,
-    demand: Floats,
-    units: Floats,
-    prices: Floats,
-    points: Floats,
-    ledger: Floats,
-    metrics: Floats,
-) -> None:
-    for member in members:
-        hour = clock[member]
-        for price, entry in enumerate(posts):
-            prices[member, hour, price] = ladder.price(actions[member, entry], rungs[member, hour, entry])
-        ledger[member], metrics[member] = 0.0, 0.0
-        energy, point = upstream[member, hour, m.ENERGY], points[member, hour]
-        m.trade_hour(
-            prices[member, hour], energy, demand[hour], units, point, ledger[member], metrics[member]
-        )
+        frame = Frame(self.day_of(member), self.start_hour, self.currency)
+        draw(figure, frame, self.market, self.state[member], self.points[member])

@@ -7,7 +7,7 @@ from lots import local_market, steady_prices
 
 from evgym.baselines import make_policy
 from evgym.baselines.local_market.rules import Heuristic
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market import state as s
 
 PLAIN = SimpleNamespace(
     **{name: values[0] for name, values in Heuristic.candidates.items()} | {"congestion": 0}
@@ -28,16 +28,17 @@ def test_generators_and_the_retailer_get_the_steps_worked_out_by_hand():
 
     At night the retailer interrupts a tenth above 110. A cap of 115 makes up for that from 65 upstream.
     """
-    prices = played(np.r_[60, 69, 71, 104, 106, 118, 119, [60] * 17], price_cap_per_mwh=115).prices[0, :7]
-    assert prices[:, m.PRICE_GENERATORS] == pytest.approx([0, 0, 70, 70, 85, 85, 95], abs=0.1)
-    assert prices[:, m.PRICE_RETAILER] == pytest.approx([110, *[115] * 6], abs=0.1)
+    simulation = played(np.r_[60, 69, 71, 104, 106, 118, 119, [60] * 17], price_cap_per_mwh=115)
+    prices = simulation.state["prices"][0, :7]
+    assert prices[:, s.PRICE_GENERATORS] == pytest.approx([0, 0, 70, 70, 85, 85, 95], abs=0.1)
+    assert prices[:, s.PRICE_RETAILER] == pytest.approx([110, *[115] * 6], abs=0.1)
 
 
 def test_cents_steer_the_lot_to_the_cheap_hour():
     traffic = {"arrival_median_hour": 10.2, "arrival_sigma": 0, "early_stays": (0, 0, 1), "late_hour": 12}
     simulation = played(np.where(np.arange(24) == 14, 10.0, 90.0), traffic=traffic, station_kw=50)
-    assert np.ptp(simulation.prices[0, :, m.PRICE_IN]) < 0.02
-    assert np.flatnonzero(simulation.trades_mw[0, 0].round(9)).tolist() == [14]
+    assert np.ptp(simulation.state["prices"][0, :, s.PRICE_IN]) < 0.02
+    assert np.flatnonzero(simulation.state["trades_mw"][0, 0].round(9)).tolist() == [14]
 
 
 @pytest.mark.parametrize("pricing", ["pay_as_bid", "uniform"])

@@ -11,6 +11,7 @@ from evgym.baselines.bilevel.optimality import Optimality
 from evgym.baselines.local_market import followers, network, search
 from evgym.baselines.local_market.model import Model
 from evgym.baselines.solver import solve
+from evgym.envs.local_market.dynamics import replay
 from evgym.errors import SolverError
 from evgym.fleet import pooled
 
@@ -28,7 +29,7 @@ def test_the_milp_equals_brute_force():
     Flexible charging pays below 108, or 88 for a V2G car. At 108, reserve at 20/0.81 makes up for the difference.
     """
     day = known(local_market(steady_prices(np.r_[20, 35, [60] * 22]), scenarios=1, price_cap_per_mwh=130))
-    market, cars = day.market, np.array([[car(1, 0, 2, 10, 15, scale=40), car(3, 0, 2, 8, 12, scale=40)]])
+    market, cars = day._market, np.array([[car(1, 0, 2, 10, 15, scale=40), car(3, 0, 2, 8, 12, scale=40)]])
     lot = pooled.pool(cars, market.settings.tariffs, 0.9, 0.95, np.zeros(24), 0.0, traded=True)
     model = Model(market, lot, day.forecast, "HIGHS")
     plan = solve(model.milp)
@@ -39,7 +40,7 @@ def test_the_milp_equals_brute_force():
         for values in itertools.product(*grids):
             trial = prices.copy()
             trial[hours, entries] = np.squeeze(values)
-            tried.append((market.clear(lot, trial, day.forecast).ledger.sum(), trial))
+            tried.append((replay(market, lot, trial, day.forecast).ledger.sum(), trial))
         return max(tried, key=lambda item: item[0])
 
     # The others' hours are alike from the third on, and only losses tie them to the lot.
@@ -67,8 +68,8 @@ def test_the_followers_answer_as_planned(pricing):
         steady_prices(np.random.default_rng(0).uniform(20, 80, 24)), pricing=pricing, **FULL_SIZE
     )
     day = known(env)
-    model = Model(day.market, day.lot, day.forecast, "HIGHS")
-    found = model.alternate_from(np.tile(0.9 * day.market.caps, (24, 1)), penalty=1.0)
+    model = Model(day._market, day.lot, day.forecast, "HIGHS")
+    found = model.alternate_from(np.tile(0.9 * day._market.caps, (24, 1)), penalty=1.0)
     assert found.objective == pytest.approx(found.promised, rel=1e-3)
 
     actions = iter(found.actions.astype(np.float32))
@@ -86,7 +87,7 @@ def test_where_a_limit_binds_prices_keep_the_lot_within_it():
     day = known(
         local_market(steady_prices(np.r_[[60] * 10, 0, [60] * 13]), lot_bus=708, scenarios=1, **FULL_SIZE)
     )
-    model = Model(day.market, day.lot, day.forecast, "HIGHS")
+    model = Model(day._market, day.lot, day.forecast, "HIGHS")
     tempting = np.tile([100.0, 0, 1, 0, 100], (24, 1))
     tempting[10, 0] = 87
     assert model.post(tempting).outcome.ledger[-1] < -100
@@ -99,10 +100,10 @@ def test_where_a_limit_binds_prices_keep_the_lot_within_it():
 def test_the_big_ms_cut_off_no_answer(seed):
     """At any prices, the dual within its derived limits still reaches the follower's optimum."""
     day = known(local_market(wild_prices(seed), price_cap_per_mwh=(60, 150, 900)[seed]), seed)
-    follower, rng = followers.lower_level(day.market, day.lot), np.random.default_rng(seed)
-    caps = np.repeat(day.market.caps, 24)
+    follower, rng = followers.lower_level(day._market, day.lot), np.random.default_rng(seed)
+    caps = np.repeat(day._market.caps, 24)
     system = Optimality(follower, cp.Variable(len(caps)), (0, caps))
-    low, high = system.dual_range(followers.dual_range(day.market, day.lot))
+    low, high = system.dual_range(followers.dual_range(day._market, day.lot))
     prices = cp.Parameter(len(caps))
     rows = [*system.dual_feasibility, system.dual >= low, system.dual <= high, system.leader == prices]
     problem = cp.Problem(cp.Maximize(follower.sides.level @ system.dual), rows)
@@ -114,10 +115,10 @@ def test_the_big_ms_cut_off_no_answer(seed):
 @pytest.mark.parametrize("lot_bus", [701, 709])
 def test_linearised_distflow_lies_just_below_the_ac_flow(lot_bus):
     day = known(local_market(lot_bus=lot_bus, price_cap_per_mwh=200, **FULL_SIZE))
-    market, rng = day.market, np.random.default_rng(0)
+    market, rng = day._market, np.random.default_rng(0)
     planes, errors = network.linear_network(market, day.lot), []
     for _ in range(12):
-        outcome = market.clear(day.lot, rng.uniform(0, market.caps, (24, 5)), day.forecast)
+        outcome = replay(market, day.lot, rng.uniform(0, market.caps, (24, 5)), day.forecast)
         exact = outcome.flow.loss_mw, *(e.max(axis=1, initial=0) for e in market.site.excess(outcome.flow))
         for family, truth in zip(planes, exact, strict=True):
             assert (family.at(outcome.points) <= truth + 1e-9).all()
@@ -149,7 +150,7 @@ def test_the_milp_runs_no_generator_that_prices_cannot_single_out():
     twin, dear = ({"bus": 740, "max_kw": kw, "cost_per_mwh": cost} for kw, cost in ((1500, 50), (100, 100)))
     for generators, energy in (([twin, twin], 40.0), ([dear], 200.0)):
         day = known(local_market(steady_prices(energy), vehicles=1, scenarios=1, generators=generators))
-        model = Model(day.market, day.lot, day.forecast, "HIGHS")
+        model = Model(day._market, day.lot, day.forecast, "HIGHS")
         assert solve(model.milp).bound == pytest.approx(model.verified().objective, rel=1e-3)
 
 
@@ -164,7 +165,7 @@ def test_a_plan_is_optimal_only_if_the_ac_flow_bears_it_out(monkeypatch):
 
 def test_a_solver_that_takes_no_time_limit_is_not_passed_over():
     day = known(local_market(vehicles=1, scenarios=1, generators=[]))
-    model = Model(day.market, day.lot, day.forecast, "SCIPY")
+    model = Model(day._market, day.lot, day.forecast, "SCIPY")
     with pytest.raises(SolverError, match="cannot give SCIPY a time limit"):
         search._branch(model, model.post(np.zeros((24, 5))), 1.0, 0.0)
 
@@ -175,4 +176,4 @@ def test_a_solver_that_takes_no_time_limit_is_not_passed_over():
 def test_the_rule_posts_a_fixed_mark_up(pricing, posted):
     env = local_market(pricing=pricing)
     env.step(make_policy("rule", env).predict(env.reset(seed=0)[0])[0])
-    assert env.unwrapped.simulation.prices[0, 0] == pytest.approx(posted, abs=1e-4)
+    assert env.unwrapped.simulation.state["prices"][0, 0] == pytest.approx(posted, abs=1e-4)

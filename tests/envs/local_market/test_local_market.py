@@ -9,7 +9,8 @@ from radial_cases import matpower_text, random_radial_case
 
 from evgym import InputError
 from evgym.baselines.local_market.followers import lower_level
-from evgym.envs.local_market import ladder
+from evgym.envs.local_market.actions import decode, encode
+from evgym.envs.local_market.dynamics import replay
 from evgym.fleet import pooled
 from evgym.grid.ieee37 import ieee37
 from evgym.grid.radial import power_flow
@@ -19,7 +20,7 @@ FLAT = {"load_shape": (1.0,) * 24, "time_of_use_per_mwh": (60.0,) * 24}
 
 def constant(env, *prices):
     env.reset(seed=0)
-    actions = iter(ladder.encode(np.array(prices, dtype=float), env.unwrapped.simulation.rungs[0]))
+    actions = iter(encode(np.array(prices, dtype=float), env.unwrapped.simulation.price_grids[0]))
     return [step[4] for step in play(env, lambda _: next(actions), 0)]
 
 
@@ -33,13 +34,47 @@ def test_an_hour_by_hand():
     assert info["retailer_profit"] == pytest.approx(-35 * served - 20 * 0.2457)
 
 
+@pytest.mark.parametrize(
+    ("pricing", "asked", "posted"),
+    [
+        ("pay_as_bid", (87, 12, 45, 70.5, -3), (87, 12, 30, 70.5, 0)),
+        ("uniform", (91, 4), (91, 91, 4, 91, 91)),
+    ],
+)
+def test_physical_prices_are_posted_as_given_within_the_caps(pricing, asked, posted):
+    env = local_market(wild_prices(0), pricing=pricing)
+    simulation = env.unwrapped.simulation
+    play(env, lambda _: simulation.from_physical(0, np.array(asked, dtype=float)), 0)
+    prices = [column for name, column in simulation.schedule(0).items() if name.endswith("_per_mwh")]
+    assert np.transpose(prices) == pytest.approx(np.tile(posted, (24, 1)), abs=1e-4)
+
+
+def test_a_baseline_can_replay_a_day_but_cannot_change_it():
+    env, prices = local_market(), (87, 0, 5, 71, 100)
+    earned = sum(info["profit"] for info in constant(env, *prices))
+    simulation = env.unwrapped.simulation
+    known = simulation.known(0)
+    for array in (
+        known.forecast,
+        known.load_mw,
+        known.generators,
+        known.lot.cost,
+        known.lot.structure.matrix.data,
+    ):
+        array *= 2
+    assert simulation.known(0).replay([prices] * 24).ledger.sum() == pytest.approx(earned)
+    for bad in (np.zeros((24, 2)), np.full((24, 5), np.nan)):
+        with pytest.raises(InputError, match=r"finite, in the shape \(24, 5\)"):
+            known.replay(bad)
+
+
 def test_an_action_rests_just_past_each_generators_cost():
-    """Five rungs rest for 0.28 of the action each, and between them the price rises by 100 in 0.6."""
+    """It rests for 0.28 on each of five prices, and between them the price rises by 100 in 0.6."""
     env, paid = local_market(), []
     env.reset(seed=0)
     for action in (-1, -0.73, -0.51, -0.29, -0.03, 0.08, 0.34, 0.42, 0.68, 0.73, 1):
         env.step(np.full(5, action))
-        paid.append(env.unwrapped.simulation.prices[0, len(paid), 3])
+        paid.append(env.unwrapped.simulation.state["prices"][0, len(paid), 3])
     assert paid == pytest.approx([0, 0, 35, 70.01, 70.01, 85.01, 85.01, 95.01, 95.01, 100, 100])
 
 
@@ -47,16 +82,16 @@ def test_an_action_rests_just_past_each_generators_cost():
 def test_every_price_can_be_posted(pricing):
     env = local_market(wild_prices(0), pricing=pricing, price_cap_per_mwh=200)
     env.reset(seed=0)
-    rungs, caps = env.unwrapped.simulation.rungs[0], env.unwrapped.simulation.market.caps
+    grid, caps = env.unwrapped.simulation.price_grids[0], env.unwrapped.simulation.market.caps
     drawn = np.random.default_rng(0).uniform(0, caps, (20, 24, len(caps)))
-    for prices in (*drawn, *np.moveaxis(np.minimum(rungs, caps[:, None]), -1, 0)):
-        actions = ladder.encode(prices, rungs).astype(np.float32).astype(float)
+    for prices in (*drawn, *np.moveaxis(np.minimum(grid, caps[:, None]), -1, 0)):
+        actions = encode(prices, grid).astype(np.float32).astype(float)
         assert np.abs(actions).max() <= 1
-        assert ladder.decode(actions, rungs) == pytest.approx(prices, abs=2e-5)
+        assert decode(actions, grid) == pytest.approx(prices, abs=2e-5)
 
 
 @pytest.mark.parametrize(("entry", "k", "trade"), [(0, 1, 0), (0, 2, 0), (1, 1, 1), (2, 1, 2)])
-def test_the_lot_trades_more_on_a_rung_than_just_short_of_it(entry, k, trade):
+def test_the_lot_trades_more_on_a_price_of_the_grid_than_just_short_of_it(entry, k, trade):
     table = steady_prices(called=0.1 * (entry == 2))
     env = local_market(table, price_cap_per_mwh=200, tariffs={"v2g_per_mwh": 120})
     env.reset(seed=0)
@@ -64,11 +99,13 @@ def test_the_lot_trades_more_on_a_rung_than_just_short_of_it(entry, k, trade):
     for short in (0, 0.05 if entry == 0 else -0.05):
         # For discharging to pay, the lot must first have had something cheap to fill up with.
         prices = np.tile([200.0, 0, 0, 0, 0], (24, 1))
-        prices[:, entry] = simulation.rungs[0, :, entry, k] + short
+        prices[:, entry] = simulation.price_grids[0, :, entry, k] + short
         if entry == 1:
             prices[:10, :2] = 0
         traded.append(
-            simulation.market.clear(simulation.lots[0], prices, simulation.upstream[0]).lot.trades_mw
+            replay(
+                simulation.market, simulation.lots[0], prices, simulation.state["upstream"][0]
+            ).lot.trades_mw
         )
     assert traded[0][trade].sum() > traded[1][trade].sum() + 1e-3
 
@@ -76,7 +113,7 @@ def test_the_lot_trades_more_on_a_rung_than_just_short_of_it(entry, k, trade):
 def test_the_last_step_settles_the_lot_and_the_losses():
     env = local_market(steady_prices(called=0.1), **FLAT, vehicles=300, stations=150)
     info = constant(env, 80, 40, 25, 0, 75)[-1]
-    taken, given, reserve = env.unwrapped.simulation.trades_mw[0]
+    taken, given, reserve = env.unwrapped.simulation.state["trades_mw"][0]
     feeder, ledger = ieee37(), info["ledger"]
     load_mw = feeder.load_mw + np.outer(taken - given, feeder.bus_ids == 701)
     loss_mwh = power_flow(feeder, load_mw, np.tile(feeder.load_mvar, (24, 1))).loss_mw.sum()
@@ -89,7 +126,7 @@ def test_the_last_step_settles_the_lot_and_the_losses():
 
 
 def test_uniform_pricing_is_pay_as_bid_at_one_price():
-    """But for rounding, since the two reach a price over different rungs."""
+    """But for rounding, since the two reach a price over different grids."""
     days = constant(local_market(pricing="uniform"), 90, 6), constant(local_market(), 90, 90, 6, 90, 90)
     for uniform, as_bid in zip(*days, strict=True):
         assert uniform.pop("ledger") == pytest.approx(as_bid.pop("ledger"), abs=1e-10)
@@ -101,7 +138,7 @@ def test_the_warm_started_lot_finds_the_optimum_of_a_fresh_solve(seed):
     env = local_market(wild_prices(seed), price_cap_per_mwh=300)
     infos = [step[4] for step in play(env, random_actor(env, seed), seed)]
     simulation = env.unwrapped.simulation
-    market, lot, prices = simulation.market, simulation.lots[0], simulation.prices[0]
+    market, lot, prices = simulation.market, simulation.lots[0], simulation.state["prices"][0]
     fresh = lot.constant - lower_level(market, lot).respond(prices.T.ravel()).cost
     without_cuts = (np.array(simulation.settings.time_of_use_per_mwh) - prices[:, 4]) @ market.demand[:, 1]
     earned = sum(info[f"{party}_profit"] for info in infos for party in ("lot", "generator", "retailer"))
@@ -113,7 +150,9 @@ def test_the_lots_energy_balances():
     play(env, random_actor(env, 0), 0)
     simulation = env.unwrapped.simulation
     lot = simulation.lots[0]
-    answer = simulation.market.clear(lot, simulation.prices[0], simulation.upstream[0]).lot
+    answer = replay(
+        simulation.market, lot, simulation.state["prices"][0], simulation.state["upstream"][0]
+    ).lot
     sums = answer.primal.reshape(pooled.KINDS, -1).sum(axis=1) / 2
     tally = lot.tally.sum(axis=(2, 3)) / 2
     leaves = tally[pooled.TARGET, [0, 2]].sum() + sums[pooled.FLEX1_LEAVES] + tally[pooled.CAME_WITH, 3]

@@ -2,19 +2,26 @@ import numpy as np
 import pytest
 from lots import local_market, parking_lot, steady_prices, wild_prices
 
-from evgym.envs.local_market import ladder
-from evgym.training.shaping import local_market as market_shaping
-from evgym.training.shaping import parking_lot as lot_shaping
+from evgym.envs.local_market.actions import encode
+from evgym.training.shaping import shaper_for
 
 HOURLY = np.random.default_rng(0).uniform(0, 120, 24)
+
+
+def market_shaping(shaper, members):
+    return shaper.advantage(members)
+
+
+def lot_shaping(shaper, members):
+    return shaper.assess(members)[0]
 
 
 def day(env, shaping, act):
     """[profit or advantage, hour]"""
     env.reset(seed=0)
-    simulation = env.unwrapped.simulation
+    shaper = shaper_for(simulation := env.unwrapped.simulation)
     return np.transpose(
-        [(env.step(act(hour))[4]["profit"], shaping.advantage(simulation)[0]) for hour in range(24)]
+        [(env.step(act(hour))[4]["profit"], shaping(shaper, simulation.everyone)[0]) for hour in range(24)]
     )
 
 
@@ -55,11 +62,12 @@ def test_charging_is_judged_at_once_against_the_later_price(later, sign):
 def test_the_reward_leads_out_of_the_flat_region_only_to_a_sale_that_pays(energy, signs):
     traffic = {"arrival_median_hour": 10.5, "arrival_sigma": 0, "late_stays": (0, 0, 1)}
     env, rewards = parking_lot(steady_prices(np.r_[[30] * 11, energy, [30] * 12]), traffic=traffic), []
+    shaper = shaper_for(env.unwrapped.simulation)
     for discharging in (-1, -0.5, 0, 0.5, 1):
         env.reset(seed=0)
         for hour in range(12):
             env.step(np.array([-1, -1, discharging * (hour == 11), 1]))
-            reward = lot_shaping.reward(env.unwrapped.simulation)[0]
+            reward = shaper(env.unwrapped.simulation.everyone)[0]
         rewards.append(reward)
     assert np.sign(np.diff(rewards)).tolist() == signs
 
@@ -68,7 +76,7 @@ def test_the_reward_leads_out_of_the_flat_region_only_to_a_sale_that_pays(energy
 def test_a_discount_for_the_lot_is_judged_at_once_as_the_day_will_judge_it(energy, sign):
     env = local_market(steady_prices(energy), vehicles=200, stations=100)
     env.reset(seed=0)
-    rungs = env.unwrapped.simulation.rungs[0]
-    actions = (ladder.encode(np.array([price, 0, 1, 0, 100.0]), rungs) for price in (87, 100))
+    grid = env.unwrapped.simulation.price_grids[0]
+    actions = (encode(np.array([price, 0, 1, 0, 100.0]), grid) for price in (87, 100))
     low, high = (day(env, market_shaping, hourly.__getitem__) for hourly in actions)
     assert np.sign(low[0].sum() - high[0].sum()) == np.sign(low[1, 12] - high[1, 12]) == sign

@@ -14,7 +14,8 @@ from evgym.baselines.local_market.model import Model
 from evgym.baselines.parking_lot.model import plan_cars
 from evgym.baselines.plan import Plan
 from evgym.data.tables import HOUR, PriceTable
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market.dynamics import Outcome
+from evgym.envs.local_market.market import Market
 from evgym.envs.local_market.simulation import LocalMarket
 from evgym.envs.parking_lot.settings import ParkingLotSettings
 from evgym.envs.parking_lot.state import params
@@ -37,14 +38,14 @@ Job = tuple[dict[str, Any], int, float]
 
 @dataclass(frozen=True)
 class Solved:
-    market: m.Market
+    market: Market
     lot: pooled.PooledLot
     cars: Floats
     """[scenario, car, FIELD] that the lot was pooled from."""
     upstream: Floats
     prices: Floats
     """[hour, PRICE]"""
-    outcome: m.Outcome
+    outcome: Outcome
     plan: Plan
     linear_loss_mw: Floats
     start_hour: int
@@ -115,7 +116,7 @@ def solve(settings: Mapping[str, Any], seed: int, time_limit: float) -> Solved:
     model = Model(market, lot, upstream, "HIGHS")
     found, plan = search.find(model, time_limit, gap=1e-4)
     cars = market.traffic.scenarios(
-        market.settings.scenarios, simulation.weekend[0], int(simulation.seeds[0])
+        market.settings.scenarios, simulation.state["weekend"][0], int(simulation.seeds[0])
     )
     return Solved(
         *(market, lot, cars, upstream, found.prices[:, market.posts], found.outcome, plan),

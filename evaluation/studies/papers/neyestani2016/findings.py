@@ -3,7 +3,7 @@
 import numpy as np
 
 from evgym.arrays import Bools, Floats
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market import state as s
 from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
 from evgym.evaluation.studies.papers.neyestani2016.cases import Pooling, Solved, Sweep
 from evgym.evaluation.studies.papers.study import Finding
@@ -17,14 +17,14 @@ def pay_as_bid(case: Solved) -> list[Finding]:
     taken, given, reserve = case.outcome.lot.trades_mw
     cap, running, night = case.market.settings.price_cap_per_mwh, _running(case), _between(case, 2, 7)
     buying = taken > _NONE_MWH
-    below_cap = buying & (case.prices[:, m.PRICE_IN] < 0.999 * cap)
+    below_cap = buying & (case.prices[:, s.PRICE_IN] < 0.999 * cap)
     share = _ratio(reserve.sum(), _reserve_room_mwh(case))
     above = _ratio(case.leaving_mwh().sum(), case.tally(pooled.TARGET).sum()) - 1
     paid = _reserve_price(case)
     return [
         Finding(
             *("I: hours in which the lot buys below the cap", 0, int(below_cap.sum()), not below_cap.any()),
-            f"It pays {_ratio(case.prices[:, m.PRICE_IN] @ taken, taken.sum()):.1f} on average. Here a lower price "
+            f"It pays {_ratio(case.prices[:, s.PRICE_IN] @ taken, taken.sum()):.1f} on average. Here a lower price "
             "can pay, by making it fill flexible V2G cars; the paper does not give their tariff.",
         ),
         Finding(
@@ -64,8 +64,8 @@ def pay_as_bid(case: Solved) -> list[Finding]:
 
 
 def uniform(first: Solved, case: Solved, dearer: Solved) -> list[Finding]:
-    price, running, given = case.prices[:, m.PRICE_IN], _running(case), case.outcome.lot.trades_mw[1].sum()
-    apart = float(np.abs(price - case.upstream[:, m.ENERGY]).mean())
+    price, running, given = case.prices[:, s.PRICE_IN], _running(case), case.outcome.lot.trades_mw[1].sum()
+    apart = float(np.abs(price - case.upstream[:, s.ENERGY]).mean())
     night, cutting = running[_between(case, 2, 6)].sum(axis=1), _cutting(case)
     paid, before = _reserve_price(case), _reserve_price(first)
     gains = dict(zip(PARTIES, profits(case) - profits(first), strict=True))
@@ -134,7 +134,7 @@ def tariffs(sweep: Sweep) -> list[Finding]:
 
 def models(case: Solved, pooling: Pooling) -> list[Finding]:
     taken, given, reserve = case.outcome.lot.trades_mw
-    margin = case.outcome.ledger[m.UPSTREAM_RESERVE : m.GENERATORS].sum() - case.upstream[:, m.ENERGY] @ (
+    margin = case.outcome.ledger[s.UPSTREAM_RESERVE : s.GENERATORS].sum() - case.upstream[:, s.ENERGY] @ (
         taken - given
     )
     loss_mw = case.outcome.flow.loss_mw
@@ -159,7 +159,7 @@ PARTIES = ("aggregator", "lot", "generators", "retailer")
 
 
 def profits(case: Solved) -> Floats:
-    followers = case.outcome.metrics[[m.LOT_PROFIT, m.GENERATOR_PROFIT, m.RETAILER_PROFIT]]
+    followers = case.outcome.metrics[[s.LOT_PROFIT, s.GENERATOR_PROFIT, s.RETAILER_PROFIT]]
     return np.r_[case.outcome.ledger.sum(), followers]
 
 
@@ -189,12 +189,12 @@ def _running(case: Solved) -> Bools:
 
 
 def _cutting(case: Solved) -> Bools:
-    return case.outcome.points[:, LOAD_SHARE] < case.market.demand[:, m.SHAPE]
+    return case.outcome.points[:, LOAD_SHARE] < case.market.demand[:, s.SHAPE]
 
 
 def _reserve_price(case: Solved) -> float:
     """Capacity and expected calls together: the lot cares only for their sum."""
-    return _ratio(-case.outcome.ledger[m.LOT_RESERVE], case.outcome.lot.trades_mw[2].sum())
+    return _ratio(-case.outcome.ledger[s.LOT_RESERVE], case.outcome.lot.trades_mw[2].sum())
 
 
 def _reserve_cost(case: Solved) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from evgym.arrays import Floats
 from evgym.envs import plotting
-from evgym.envs.local_market import market as m
+from evgym.envs.local_market import state as s
 from evgym.envs.local_market.siting import GENERATORS_MW, LOAD_SHARE
 from evgym.envs.parking_lot.render import CONTRACT_COLOURS
 from evgym.evaluation.reports.page import Picture, new_figure
@@ -33,20 +33,20 @@ def _market(name: str, solved: Solved) -> Picture:
     points, (taken, given, held) = solved.outcome.points, solved.outcome.lot.trades_mw
     generated = points[:, GENERATORS_MW:].sum(axis=1)
     load = points[:, LOAD_SHARE] * solved.market.site.feeder.load_mw.sum()
-    for_calls = solved.lot.delivered * solved.prices[:, m.PRICE_OUT]
+    for_calls = solved.lot.delivered * solved.prices[:, s.PRICE_OUT]
 
     def where_traded(price: int, amount: Floats) -> Floats:
         return np.where(amount > 1e-6, solved.prices[:, price], np.nan)
 
     for axis, values, label, colour, style in (
-        (energy, solved.upstream[:, m.ENERGY], "upstream", "black", "-"),
-        (energy, where_traded(m.PRICE_GENERATORS, generated), "generators", plotting.UP, "-"),
-        (energy, where_traded(m.PRICE_IN, taken), "lot", plotting.DOWN, "-"),
-        (energy, solved.prices[:, m.PRICE_RETAILER], "retailer", "#E69F00", ":"),
-        (reserve, solved.upstream[:, m.RESERVE], "upstream", "black", "-"),
+        (energy, solved.upstream[:, s.ENERGY], "upstream", "black", "-"),
+        (energy, where_traded(s.PRICE_GENERATORS, generated), "generators", plotting.UP, "-"),
+        (energy, where_traded(s.PRICE_IN, taken), "lot", plotting.DOWN, "-"),
+        (energy, solved.prices[:, s.PRICE_RETAILER], "retailer", "#E69F00", ":"),
+        (reserve, solved.upstream[:, s.RESERVE], "upstream", "black", "-"),
         (
             reserve,
-            where_traded(m.PRICE_RESERVE, held) + for_calls,
+            where_traded(s.PRICE_RESERVE, held) + for_calls,
             "lot, with expected calls",
             plotting.SPIN,
             "-",

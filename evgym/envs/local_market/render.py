@@ -1,18 +1,15 @@
 """The posted prices, the feeder's energy balance and its voltages."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from evgym.arrays import Floats
 from evgym.envs import plotting
-from evgym.envs.local_market import market as m
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from evgym.envs.local_market.simulation import LocalMarket
+from evgym.envs.local_market import state as s
+from evgym.envs.local_market.market import Market
+from evgym.fleet.vehicles import HOURS
 
 _PARTIES = {
     "lot_in": ("lot in", plotting.DOWN, "-"),
@@ -24,25 +21,25 @@ _PARTIES = {
 }
 
 
-def draw(simulation: LocalMarket, member: int, figure: Figure) -> None:
-    hours, site = int(simulation.clock[member]), simulation.market.site
-    prices, power, voltage = plotting.hour_axes(figure, 3, simulation.start_hour)
-    pricing = simulation.settings.pricing.replace("_", " ")
-    figure.suptitle(f"LocalMarket, {pricing}, {simulation.day_of(member)}")
+def draw(figure: Figure, frame: plotting.Frame, market: Market, state: Any, points: Floats) -> None:
+    hours, site = int(state["clock"]), market.site
+    prices, power, voltage = plotting.hour_axes(figure, 3, frame.start_hour)
+    pricing = market.settings.pricing.replace("_", " ")
+    figure.suptitle(f"LocalMarket, {pricing}, {frame.day}")
 
     if hours:
         edges = np.arange(hours + 1)
-        series = *simulation.prices[member, :hours].T, simulation.upstream[member, :hours, m.ENERGY]
+        series = *state["prices"][:hours].T, state["upstream"][:hours, s.ENERGY]
         for (label, colour, style), values in zip(_PARTIES.values(), series, strict=True):
             prices.stairs(values, edges, baseline=None, color=colour, linestyle=style, label=label)
-        for party, values in simulation.flows_mw(member).items():
+        for party, values in market.flows_mw(state, points).items():
             label, colour, style = _PARTIES[party]
             power.stairs(values, edges, baseline=None, color=colour, linestyle=style, label=label)
-    forecast = simulation.forecasts[member, :, m.ENERGY]
+    forecast = state["forecasts"][:, s.ENERGY]
     prices.stairs(forecast, baseline=None, color="0.5", linestyle=":", label="upstream forecast")
 
-    if hours == simulation.steps:
-        profile = site.flow(simulation.points[member]).voltage_pu
+    if hours == HOURS:
+        profile = site.flow(points).voltage_pu
         lowest, highest = profile.min(axis=1), profile.max(axis=1)
         voltage.stairs(highest, baseline=lowest, fill=True, color=plotting.DOWN, alpha=0.4, label="all buses")
     else:
@@ -51,7 +48,7 @@ def draw(simulation: LocalMarket, member: int, figure: Figure) -> None:
     voltage.axhline(site.feeder.voltage_max_pu[1:].max(), color="0.5", linestyle=":")
     voltage.use_sticky_edges = False
 
-    prices.set_ylabel(plotting.per_mwh(simulation.currency))
+    prices.set_ylabel(plotting.per_mwh(frame.currency))
     power.set_ylabel("MW")
     voltage.set_ylabel("voltage, pu")
     plotting.legends(prices, power, voltage)
