@@ -45,11 +45,10 @@ def lower_level(market: Market, lot: pooled.PooledLot) -> Follower:
         sparse.csr_array(-for_retailer.T),
     ]
     demand, (max_mw, cost) = market.demand, market.units.T
-    threshold = demand[:, s.TIME_OF_USE] + demand[:, s.INCENTIVE]
     upper = np.r_[np.repeat(max_mw, HOURS), demand[:, s.INTERRUPTIBLE] * demand[:, s.FULL_MW]]  # (41), (44)
     matrix = lot.structure.matrix
     return Follower(
-        cost=np.r_[lot.cost, np.repeat(cost, HOURS), threshold],
+        cost=np.r_[lot.cost, np.repeat(cost, HOURS), market.interrupts_above],
         matrix=sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], len(upper)))]),
         row_lower=lot.row_lower,
         row_upper=lot.row_upper,

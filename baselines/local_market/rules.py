@@ -87,7 +87,7 @@ def _prices(options: Any, known: Known) -> Floats:
     reserve_margin = (market.reserve_value(lot, known.forecast) - reserve_cost).clip(0)
 
     # What each follower brings in at the prices [step, hour] that lie beside somebody's jump.
-    interrupts = demand[s.TIME_OF_USE] + demand[s.INCENTIVE]
+    interrupts = market.interrupts_above
     jumps = np.broadcast_arrays(
         cap + clearance, 0, interrupts, g2v, v2g, *unit_costs, *unit_costs + 2 * clearance
     )

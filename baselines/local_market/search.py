@@ -86,9 +86,10 @@ def _local_search(model: Model, found: Equilibrium) -> Equilibrium:
 def _steps(model: Model) -> Floats:
     """[step, hour]: the prices just either side of each generator's cost, and the retailer's highest."""
     market, cap = model.market, model.market.settings.price_cap_per_mwh
-    interrupts = market.demand[:, s.TIME_OF_USE] + market.demand[:, s.INCENTIVE]
     steps = [cost + side * model.margin for cost in market.units[:, s.COST] for side in (-1, 1)]
-    return np.array(np.broadcast_arrays(*steps, 0.0, cap, interrupts - model.margin)).clip(0, cap)
+    return np.array(np.broadcast_arrays(*steps, 0.0, cap, market.interrupts_above - model.margin)).clip(
+        0, cap
+    )
 
 
 def _tune_hours(model: Model, found: Equilibrium) -> Equilibrium:

@@ -69,13 +69,10 @@ class _Lots:
             st.survey(bays[k], state["parked"], terms.efficiency, state["room"])
         self.end = int(max(day[:, t.DEPARTURE].max(initial=0) for day in days))
 
-        self._days, self._params, day = (
-            len(days),
-            np.array([terms]),
-            np.tile(np.arange(len(days)), _CANDIDATES),
-        )
-        self._cars, self._states, self._bays = cars[day], states[day], bays[day]
-        self._stored, self._profits = np.empty(self._cars.shape[:2]), np.zeros(len(day))
+        self._days, self._params = len(days), np.array([terms])
+        copies = np.tile(np.arange(len(days)), _CANDIDATES)
+        self._cars, self._states, self._bays = cars[copies], states[copies], bays[copies]
+        self._stored, self._profits = np.empty(self._cars.shape[:2]), np.zeros(len(copies))
 
     @property
     def occupied(self) -> bool:

@@ -35,6 +35,7 @@ class Market:
         self.demand[:, s.TIME_OF_USE] = np.roll(settings.time_of_use_per_mwh, -start_hour)
         self.demand[:, s.INTERRUPTIBLE] = settings.interruptible_share
         self.demand[:, s.INCENTIVE] = settings.incentive_per_mwh
+        self.interrupts_above = self.demand[:, s.TIME_OF_USE] + self.demand[:, s.INCENTIVE]
 
         cap, reserve_cap = settings.price_cap_per_mwh, settings.reserve_cap_per_mwh
         uniform = settings.pricing == "uniform"
@@ -98,7 +99,7 @@ class Market:
             [discharging + step],
             [self.reserve_cost(lot) + _CLEARANCE * self.settings.reserve_cap_per_mwh],
             [cost + step for cost in set(self.units[:, s.COST])],
-            [self.demand[:, s.TIME_OF_USE] + self.demand[:, s.INCENTIVE] - step],
+            [self.interrupts_above - step],
         ]
         jumps: list[list[Floats | float]] = [[] for _ in self.caps]
         for entry, prices in zip(self.posts, by_price, strict=True):

@@ -96,8 +96,8 @@ class LocalMarket(Simulation):
         dynamics.step(members, actions, self.params, self.state, self.price_grids, market.units, *books)
         for member in members[self.clock[members] == HOURS - 1].tolist():
             state = self.state[member]
-            day = self.lots[member], state["prices"], state["upstream"], *(book[member] for book in books)
-            state["trades_mw"] = dynamics.settle(market, *day).lot.trades_mw
+            day = state["prices"], state["upstream"], *(book[member] for book in books)
+            state["trades_mw"] = dynamics.settle(market, self.lots[member], *day).lot.trades_mw
 
     def _observe(self, out: Floats32) -> None:
         observation.observe(self.params, self.state, out)
