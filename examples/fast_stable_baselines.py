@@ -1,6 +1,6 @@
 """Stock Stable-Baselines3 on the native batch, with evgym's shaped reward and tuned settings.
 
-The steps are an argument: with more of them it does as well as `evgym train regulation`.
+The steps are an argument: with 700000 it comes close to `evgym train regulation`.
 """
 
 import sys

@@ -1,6 +1,8 @@
 """The wrappers, `ShapedReward` and `make_sb3_env` on every task."""
 
 import pickle
+import runpy
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -81,3 +83,11 @@ def test_both_doors_give_the_reward_that_training_uses_and_the_true_profit(name)
     assert sb3_info["episode"]["r"] == pytest.approx(simulation.earned[0])
     assert sum(step[4]["profit"] for step in steps) == pytest.approx(simulation.earned[0])
     np.testing.assert_array_equal(sb3_info["terminal_observation"], steps[-1][0])
+
+
+def test_the_docs_say_what_each_shaped_reward_uses():
+    """To write the table anew: python tests/docs/tables.py docs/other-tools.md"""
+    root = Path(__file__).parents[2]
+    text = (root / "docs/other-tools.md").read_text(encoding="utf-8")
+    assert "<!-- shaping of all -->" in text
+    assert runpy.run_path(root / "tests/docs/tables.py")["rewritten"](text) == text

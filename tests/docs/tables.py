@@ -2,6 +2,7 @@
 
 A table stands between `<!-- KIND of TASK key=value … -->` and `<!-- end -->`, where KIND is `observation`, `action`,
 `physical` or `known`. The settings are those under which the task has all of its entries.
+`<!-- shaping of all -->` opens the table of what each shaped reward uses.
 """
 
 import ast
@@ -13,6 +14,7 @@ from pathlib import Path
 
 from evgym.envs.entries import size_of
 from evgym.envs.simulation import build
+from evgym.registry import tasks
 from evgym.settings import parse_assignments
 
 PAGES = sorted((Path(__file__).parents[2] / "docs").glob("*.md"))
@@ -38,11 +40,21 @@ def field_rows(kind):
             yield f"| `{field.target.id}` | {' '.join(below.value.value.split())} |"
 
 
+def shaping_rows():
+    yield from ("| task | what its shaped reward uses that the agent cannot see |", "|---|---|")
+    for name, task in tasks().items():
+        shaper = task.resolve("shaping")
+        unseen = "It has none, and keeps the plain reward" if shaper is None else shaper.unseen or "Nothing"
+        yield f"| `{name}` | {unseen[0].upper()}{unseen[1:]} |"
+
+
 def rewritten(text):
     def table(match):
         opening, kind, task, settings, closing = match.groups()
-        simulation = build(task, parse_assignments(settings.split()))
-        if kind == "known":
+        simulation = None if kind == "shaping" else build(task, parse_assignments(settings.split()))
+        if kind == "shaping":
+            rows = shaping_rows()
+        elif kind == "known":
             simulation.reset(simulation.everyone, [0])
             rows = field_rows(type(simulation.known(0)))
         else:
