@@ -58,11 +58,7 @@ class Task:
             ) from error
         classes = value.values() if part == "baselines" and isinstance(value, Mapping) else [value]
         bases = [{base.__name__ for base in getattr(kind, "__mro__", ())} for kind in classes]
-        if (
-            (value is not None or part == "simulation")
-            and not str(given).endswith(":reward")
-            and not all(_BASES[part] in names for names in bases)
-        ):
+        if (value is not None or part == "simulation") and not all(_BASES[part] in names for names in bases):
             what = "a mapping from names to subclasses" if part == "baselines" else "a subclass"
             raise InputError(
                 f"The {part} of the task {self.name} should be {what} of {_BASES[part]}, not {given!r}."

@@ -20,9 +20,6 @@ _TAIL_EPISODES = 50
 
 
 def reward_for(simulation: Simulation, hyper: Hyperparameters) -> Reward:
-    if hyper.shaping and str(simulation.task.shaping).endswith(":reward"):
-        reward = simulation.task.resolve("shaping")
-        return lambda simulation: hyper.reward_factor * reward(simulation)
     shaper = shaper_for(simulation) if hyper.shaping else Shaper(simulation)
     return lambda simulation: hyper.reward_factor * shaper(simulation.everyone)
 

@@ -38,6 +38,8 @@ def test_no_kernel_takes_over_ten_arguments():
 
 def test_no_kernel_names_a_ledger_entry_by_number():
     def by_number(node):
+        if isinstance(node, ast.Subscript) and ast.unparse(node.value).endswith(".shape"):
+            return False
         if not (
             isinstance(node, ast.Subscript)
             and any(w in ast.unparse(node.value) for w in ("ledger", "metrics"))

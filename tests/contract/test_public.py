@@ -81,6 +81,10 @@ def interface():
         yield from keys(f"{task.id} settings", simulation.settings_class)
         yield " ".join([f"{task.id} ledger:", *simulation.ledger_names])
         yield " ".join([f"{task.id} metrics:", *simulation.metric_names])
+        known = importlib.import_module(f"evgym.envs.{task.name}.state").Known
+        yield " ".join(
+            [f"{task.id} known:", *(line.split(".", 1)[1] for line in [*described("_", known)][1:])]
+        )
         for name, baseline in baselines_of(task).items():
             yield from keys(f"{task.id} policy {name}", baseline.options_class)
     for algo in ("ppo", "sac", "td3"):
