@@ -16,7 +16,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-import evgym
+from evgym import release
 from evgym.envs.simulation import Simulation, build
 from evgym.envs.single import SingleEnv
 from evgym.errors import InputError, needs_extra, notice
@@ -89,7 +89,7 @@ def export_dataset(
                     "algorithm_name": name,
                     "description": f"The policy {name} in {task.id}. {task.summary}.",
                     "eval_env_spec": _spec(task, held_out).to_json(),
-                    "evgym": {"version": evgym.__version__, "data": simulation.hashes},
+                    "evgym": {"version": release.VERSION, "data": simulation.hashes},
                 }
             )
         size = min(math.ceil(len(seeds) / 10), _LARGEST_CHUNK)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-import evgym
+from evgym import release
 from evgym.errors import InputError, notice
 from evgym.evaluation.evaluate import prepare
 from evgym.evaluation.policies import policy_spec
@@ -43,7 +43,7 @@ def plan_day(
     bids = [dict(zip(columns, row, strict=True)) for row in zip(*rounded, strict=True)]
     return {
         "format": FORMAT,
-        "version": evgym.__version__,
+        "version": release.VERSION,
         "env": task.id,
         "policy": policy,
         "day": episode.day,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-import evgym
+from evgym import release
 from evgym.envs.simulation import Simulation
 from evgym.evaluation.policies import PolicySpec
 from evgym.evaluation.reports import summaries, tables
@@ -94,7 +94,7 @@ class Results:
             }
         return {
             "format": FORMAT,
-            "version": evgym.__version__,
+            "version": release.VERSION,
             "env": simulation.task.id,
             "settings": plain(self._settings),
             "data": simulation.hashes,

@@ -6,11 +6,11 @@ from typing import Any
 # An editable install keeps baselines/, training/ and evaluation/ beside this folder.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from evgym import builtin, forks, registry
+from evgym import builtin, forks, registry, release
 from evgym.errors import InputError, SolverError
 from evgym.registry import Task, register
 
-__version__ = "0.1.0"
+__version__ = release.VERSION
 __all__ = ["InputError", "SolverError", "Task", "parallel_env", "register"]
 
 forks.register()

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import evgym
+from evgym import release
 from evgym.errors import InputError, SolverError, needs_extra, notice
 
 _RETRIES = 3
@@ -76,7 +76,7 @@ def spread(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]], order
     try:
         while given < len(pickled_calls):
             for index, call in itertools.islice(waiting, _MOST_OUT - len(running)):
-                running[task.remote(evgym.__version__, shared, call)] = index
+                running[task.remote(release.VERSION, shared, call)] = index
             ready, _ = ray.wait(list(running), timeout=_PATIENCE_SECONDS)
             if not ready and count_cores() == 0:
                 notice("The Ray cluster has no cores. The work waits for a machine to join it.")
@@ -97,9 +97,9 @@ def _run(version: str, function: bytes, call: bytes) -> bytes:
     from ray import cloudpickle
 
     try:
-        if version != evgym.__version__:
+        if version != release.VERSION:
             raise InputError(
-                f"A machine of the cluster has evgym {evgym.__version__}, and this one {version}. "
+                f"A machine of the cluster has evgym {release.VERSION}, and this one {version}. "
                 "Install the same version on all."
             )
         return cloudpickle.dumps((_unpickled(function)(*_unpickled(call)), None))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import evgym
+from evgym import release
 from evgym.errors import InputError, needs_extra
 from evgym.files import check_format, read_json, write_atomically, write_json
 from evgym.folders import claim_folder, hold_folder
@@ -74,7 +74,7 @@ def tune(
     sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=abs(run.get("seed") or 0))
     study = optuna.create_study(direction="maximize", sampler=sampler)
     study.enqueue_trial({key: defaults[key] for key in space})
-    found = {"format": FORMAT, "version": evgym.__version__, "env": task.id, "algo": algo}
+    found = {"format": FORMAT, "version": release.VERSION, "env": task.id, "algo": algo}
     rows: list[dict[str, Any]] = []
     with contextlib.ExitStack() as stack:
         stack.enter_context(hold_folder(out))

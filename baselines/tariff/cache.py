@@ -14,7 +14,7 @@ from typing import Any
 import filelock
 import numpy as np
 
-import evgym
+from evgym import release
 from evgym.cache import cache_file, read_cached, write_cached
 from evgym.envs.tariff.settings import TariffSettings
 from evgym.envs.tariff.state import Table
@@ -26,7 +26,7 @@ _DAYS = "evgym.baselines.tariff.days"
 
 def cache_path(settings: TariffSettings) -> Path:
     network = resources.files("evgym.grid").joinpath("six_bus.toml").read_text(encoding="utf-8")
-    key = json.dumps([settings.of_the_days(), network, evgym.__version__], sort_keys=True)
+    key = json.dumps([settings.of_the_days(), network, release.VERSION], sort_keys=True)
     return cache_file(f"tariff-{hashlib.sha256(key.encode()).hexdigest()[:32]}.days")
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-import evgym
+from evgym import release
 from evgym.baselines.plan import Plan
 from evgym.baselines.policy import parse_baseline
 from evgym.errors import InputError, notice
@@ -137,7 +137,7 @@ def _world(spec: TaskSpec, settings: Mapping[str, Any]) -> list[Any]:
     data = sorted(simulation.hashes.values()) or getattr(parsed, "network", None)
     # A simulation's dynamics and settings lie beside it, so its whole package counts.
     module = importlib.import_module(spec.task.load().__module__)
-    return [spec.task.id, evgym.__version__, _code(module.__package__ or module.__name__), values, data]
+    return [spec.task.id, release.VERSION, _code(module.__package__ or module.__name__), values, data]
 
 
 def _code_of(task: Task, part: str) -> list[str | None]:

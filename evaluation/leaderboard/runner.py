@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import evgym
+from evgym import release
 from evgym.errors import SolverError, notice
 from evgym.evaluation.evaluate import check_counts
 from evgym.evaluation.leaderboard import board, figures, jobs, tables, worlds
@@ -88,7 +88,7 @@ class TaskRun:
         days = [self.runs[0].episodes[seed].day for seed in spec.episode_seeds]
         return {
             "env": spec.task.id,
-            "version": evgym.__version__,
+            "version": release.VERSION,
             "departures": spec.departures,
             "settings": plain(spec.settings),
             "split": spec.split,

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-import evgym
+from evgym import release
 from evgym.evaluation.reports.tables import Table
 
 WIDE, NARROW = 8.0, 4.0
@@ -58,7 +58,7 @@ def page(title: str, sections: Sequence[Table | Picture], facts: Mapping[str, st
     environment.filters["source"] = _source
     template = environment.get_template("page.html")
     return template.render(
-        title=title, lead=lead, sections=sections, facts={**facts, "evgym": evgym.__version__}
+        title=title, lead=lead, sections=sections, facts={**facts, "evgym": release.VERSION}
     )
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
-import evgym
+from evgym import release
 from evgym.arrays import Floats
 from evgym.baselines.price_maker import nash
 from evgym.baselines.price_maker.bidding_game import BiddingGame, Deviation, Player, Type
@@ -108,7 +108,7 @@ class Game:
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": evgym.__version__,
+            "version": release.VERSION,
             "method": None if self.policies else self.options.method,
             "equilibrium": self.is_equilibrium,
             "tolerance": self.options.tolerance,

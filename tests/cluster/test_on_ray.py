@@ -15,7 +15,6 @@ from commands import refused, run
 from small_systems import write_case
 from workers import SMALL, alive, content, hanging, seed_runs, until
 
-import evgym
 from evgym import InputError, SolverError, cluster
 from evgym.baselines.price_maker import hedging
 from evgym.errors import notice
@@ -87,7 +86,7 @@ def test_notices_and_errors_reach_the_caller(caplog, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)  # The module is then no longer the user's own, and goes by name.
     with pytest.raises(InputError, match="lacks the module small_systems"):
         on_ray(write_case, [(tmp_path,)])
-    monkeypatch.setattr(evgym, "__version__", "0.0.1")
+    monkeypatch.setattr("evgym.release.VERSION", "0.0.1")
     with pytest.raises(InputError, match=r"this one 0\.0\.1"):
         on_ray(abs, [(1,)])
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-import evgym
+from evgym import release
 from evgym.errors import unknown
 from evgym.evaluation.reports.page import Picture, describe, page
 from evgym.evaluation.reports.tables import Table, as_csv
@@ -52,7 +52,7 @@ class Reproduction:
     def to_dict(self, paper: str) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "version": evgym.__version__,
+            "version": release.VERSION,
             "paper": paper,
             "rows": [plain(asdict(row)) for row in self.findings],
         }

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-import evgym
 from evgym.baselines.tariff import cache
 from evgym.envs.tariff.settings import TariffSettings
 
@@ -65,7 +64,7 @@ def test_the_key_follows_what_the_days_depend_on(monkeypatch):
     for changes in ({"rivals": "competitive"}, {"fleet": {"charger_kw": 7}}, {"table": {"rounds": 9}}):
         assert cache.cache_path(TariffSettings.parse(changes)) != usual
     assert cache.cache_path(TariffSettings(years=3, sensitivity=1, charge_tariff_per_mwh=30)) == usual
-    monkeypatch.setattr(evgym, "__version__", "99")
+    monkeypatch.setattr("evgym.release.VERSION", "99")
     assert cache.cache_path(SETTINGS) != usual
 
 
