@@ -88,7 +88,8 @@ class VectorNumericInfo(VectorWrapper):
             self.single_observation_space,
         )
         rows = [row if last is None else last for last, row in pairs]
-        return concatenate(space, rows, create_empty_array(space, self.num_envs))
+        stacked: Any = create_empty_array(space, self.num_envs)
+        return concatenate(space, rows, stacked)
 
 
 class NumericInfo(Wrapper):

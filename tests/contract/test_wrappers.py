@@ -10,6 +10,7 @@ import pytest
 from contract import case, every_env, make, make_vec, play, random_actor
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
+import evgym
 from evgym.training import ShapedReward, make_sb3_env, objective
 from evgym.training.hyperparameters import Ppo
 from evgym.uncertainty.split import FIRST_TRAINING_SEED
@@ -83,6 +84,11 @@ def test_both_doors_give_the_reward_that_training_uses_and_the_true_profit(name)
     assert sb3_info["episode"]["r"] == pytest.approx(simulation.earned[0])
     assert sum(step[4]["profit"] for step in steps) == pytest.approx(simulation.earned[0])
     np.testing.assert_array_equal(sb3_info["terminal_observation"], steps[-1][0])
+
+
+def test_the_game_has_price_makers_names():
+    game, env = evgym.parallel_env(2, **case("price_maker").SETTINGS), make("price_maker").unwrapped
+    assert (game.observation_names, game.action_names) == (env.observation_names, env.action_names)
 
 
 def test_the_docs_say_what_each_shaped_reward_uses():

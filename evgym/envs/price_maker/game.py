@@ -13,6 +13,7 @@ from pettingzoo import ParallelEnv
 
 from evgym.arrays import Floats, Floats32
 from evgym.envs import rendering
+from evgym.envs.entries import names_of
 from evgym.envs.price_maker import actions as a
 from evgym.envs.price_maker import observation
 from evgym.envs.price_maker.dynamics import Episode
@@ -32,6 +33,7 @@ class AggregatorGame(ParallelEnv):
     """
 
     metadata = {**rendering.METADATA, "name": "evgym_price_maker_v0"}  # noqa: RUF012
+    observation_names, action_names = names_of(observation.ENTRIES), names_of(a.ENTRIES)
 
     def __init__(self, aggregators: int = 3, render_mode: str | None = None, **settings: Any) -> None:
         self.render_mode = rendering.check_mode(render_mode)
