@@ -81,6 +81,6 @@ def _probed(system: PowerSystem) -> list[ResidualDemand]:
 
 def _margin(game: Episode, record: Floats, prices: Floats) -> float:
     terms = game.day.terms
-    profit = dynamics.settle(record, prices, terms, np.zeros(1, s.LEDGER_TYPE)[0])
+    profit = dynamics.profits(record[None], prices[None], prices[None, [s.REAL_TIME]], terms).item()
     gained_mwh = (record[s.CHARGED] - record[s.DISCHARGED] / game.day.rules.efficiency**2) / 1000
     return float(profit - gained_mwh * (terms.charge_tariff_per_mwh - game.forecast[:, s.DAY_AHEAD].mean()))

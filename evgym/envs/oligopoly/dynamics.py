@@ -1,8 +1,11 @@
 """One day of the fleet in the market. Episodes and the baselines' own simulations both play this."""
 
+from typing import Any
+
 import numpy as np
 
-from evgym.arrays import Floats
+from evgym.arrays import Floats, hot_kernel
+from evgym.envs.entries import record_type
 from evgym.envs.oligopoly import price_loop
 from evgym.envs.oligopoly.auctions import Bids, Clearing
 from evgym.envs.oligopoly.power_system import PowerSystem
@@ -13,6 +16,13 @@ from evgym.fleet import bidirectional as b
 from evgym.fleet.vehicles import HOURS, Vehicles
 
 _NO_WISHES = np.empty(0)
+_BOOKS = record_type(ledger=s.LEDGER_TYPE, metrics=s.STATE["metrics"])
+
+
+@hot_kernel
+def _book(record: Floats, market: Floats, terms: s.Terms, books: Any, hour: int) -> None:
+    dynamics.settle(record, market, terms, books[hour].ledger)
+    dynamics.measure(record, terms, books[hour].metrics)
 
 
 class FleetState:
@@ -52,13 +62,13 @@ class Day:
         self.fleet = FleetState(conditions.vehicles, 0, self.rules)
         self.weight = system.settings.vehicles / self.fleet.size
         self.records, self.markets = np.zeros((HOURS, s.RECORD_SIZE)), np.zeros((HOURS, s.MARKET_SIZE))
-        self._ledgers, self.losses_mw = np.zeros(HOURS, s.LEDGER_TYPE), np.zeros(HOURS)
+        self.books, self.losses_mw = np.zeros(HOURS, _BOOKS), np.zeros(HOURS)
         self._output_mw = np.full(len(system.market.rivals.units), np.nan)
 
     @property
     def ledgers(self) -> Floats:
         """(hours, parts)."""
-        return self._ledgers.view(float).reshape(HOURS, -1)
+        return self.books.view(float).reshape(HOURS, -1)[:, : len(s.LEDGER)]
 
     @property
     def profit(self) -> float:
@@ -95,7 +105,7 @@ class Day:
         prices = self.markets[hour]
         record[s.POWER], prices[s.REAL_TIME] = dispatch.fleet_mw / mw_per_kw, dispatch.price
         self.fleet.deliver(hour, prices, record, wishes)
-        dynamics.settle(record, prices, self.terms, self._ledgers[hour])
+        _book(record, prices, self.terms, self.books, hour)
 
     def deliver_as_sold(self, bids: Bids) -> None:
         """Steps 3 to 5 for a fleet that keeps to what it won, and makes up for calls at any price."""

@@ -15,7 +15,6 @@ from evgym.envs.oligopoly.state import Conditions, Known
 from evgym.envs.simulation import Simulation
 from evgym.envs.v2g import state as s
 from evgym.envs.v2g.actions import WISHES
-from evgym.envs.v2g.dynamics import measure
 from evgym.errors import notice
 from evgym.fleet.vehicles import HOURS, Vehicles
 from evgym.uncertainty.counter import stream
@@ -77,13 +76,9 @@ class Oligopoly(Simulation):
             game.step(actions[member])
             if (hour := game.clock - 1 - HOURS) < 0:
                 continue
-            day, metrics = game.day, np.zeros(1, s.STATE["metrics"])[0]
-            measure(day.records[hour], day.terms, metrics)
-            figures = dict(zip(s.METRICS, metrics.item(), strict=True), losses_mwh=day.losses_mw[hour])
-            self.ledger[member], self.metrics[member] = (
-                day.ledgers[hour],
-                [figures[k] for k in self.metric_names],
-            )
+            self.ledger[member], metrics = game.day.books[hour].item()
+            figures = dict(zip(s.METRICS, metrics, strict=True), losses_mwh=game.day.losses_mw[hour])
+            self.metrics[member] = [figures[name] for name in self.metric_names]
 
     def _observe(self, out: Floats32) -> None:
         for member, game in self.games.items():
