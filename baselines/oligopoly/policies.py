@@ -72,8 +72,8 @@ class Trader(Baseline):
 
     def _action(self, bids: Bids, known: Known) -> Floats:
         hour, settings = known.step % HOURS, known.settings
-        if known.action_for:
-            action = known.action_for(bids.mw[hour], bids.price[hour])
+        if known._action_for:
+            action = known._action_for(bids.mw[hour], bids.price[hour])
         else:
             assert known.present is not None
             position_kw = known.present.sold[hour, 0]

@@ -32,7 +32,7 @@ class Driver:
         self._trace(present, (hours == hour) | (hours > hour) & untraced)
         steps = [self._steps.get(later, Steps.flat(0.0, 0.0)) for later in range(len(hours))]
         draw_mw, _ = plan_draws(known.terms, limits, award_mw, steps, _GRID_POINTS, hour, present.charged_mwh)
-        return known.action(draw_mw=draw_mw[hour])
+        return known._action(draw_mw=draw_mw[hour])
 
     def _trace(self, present: Present, hours: Bools) -> None:
         reach_mw = np.full(len(hours), self._pool.terms[0].reach_mw)

@@ -75,7 +75,7 @@ class Oracle(Baseline):
     def act(self, known: Known) -> Floats:
         if known.present is None:
             return self._actions[known.hour]
-        return known.action(draw_mw=self.strategy.draw_mw[0, known.hour])
+        return known._action(draw_mw=self.strategy.draw_mw[0, known.hour])
 
 
 def _optimistic(problem: Problem, cells_hold: bool, steps_hold: Bools, limits: PriceLimits) -> Problem:

@@ -106,7 +106,7 @@ class Heuristic(Fitted):
         room_mw = (high_mw - low_mw).clip(1e-3 * connected_mw)
         weights = room_mw * cheapness(present.conditions, 2 * self.options.tilt)[hour:]
         extra_mw = min(left_mwh * weights[0] / weights.sum(), room_mw[0] * max(left_mwh / room_mw.sum(), 1))
-        return known.action(draw_mw=low_mw[0] + extra_mw)
+        return known._action(draw_mw=low_mw[0] + extra_mw)
 
 
 def cheapness(conditions: Conditions, tilt: float) -> Floats:

@@ -46,8 +46,8 @@ class Trader(Baseline):
 
     def act(self, known: Known) -> Floats:
         hour = known.step % HOURS
-        if known.action_for:
-            action = known.action_for(self.offers[hour])
+        if known._action_for:
+            action = known._action_for(self.offers[hour])
         else:
             assert known.present is not None
             power, kept = self.deliver(known)

@@ -49,7 +49,7 @@ def trade(env, offers=(), powers=()):
     for hour in range(24):
         energy, limit, *reserves = offers.get(hour, (0, NO_LIMIT, 0, 0))
         limit = (-np.inf if energy > 0 else np.inf) if limit is NO_LIMIT else limit
-        env.step(simulation.known(0).action_for(np.array([energy, limit, *reserves], dtype=float)))
+        env.step(simulation.known(0)._action_for(np.array([energy, limit, *reserves], dtype=float)))
     for hour, position in enumerate(simulation.state["records"][0, :, s.POSITION]):
         chosen.append(actions.encode_delivery(powers.get(hour, 0.0), position, full_kw))
     return total([env.step(action)[4] for action in chosen])

@@ -48,7 +48,7 @@ class Known:
     """1 on a weekend day, and else 0."""
     present: Present | None
     """While delivering: the prices, what was won and the vehicles that have arrived, as in V2G. Before that, None."""
-    action_for: Callable[[Floats, Floats], Floats] | None
+    _action_for: Callable[[Floats, Floats], Floats] | None
     """While bidding: gives entries 0 to 5 of the action for two arrays, this hour's MW and their prices, each of
     energy, spinning reserve and non-spinning reserve. After that, None."""
     _system: PowerSystem

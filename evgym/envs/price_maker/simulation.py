@@ -93,7 +93,7 @@ class PriceMaker(Simulation):
         return a.physical_bounds(self.pool.terms[0], self.pool.connected_mw.max())
 
     def from_physical(self, member: int, values: Floats) -> Floats:
-        return self.known(member).action(*values)
+        return self.known(member)._action(*values)
 
     def known(self, member: int) -> Known:
         return self.days[member].known(0)

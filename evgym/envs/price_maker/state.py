@@ -50,7 +50,7 @@ class Known:
     """None during the bids. At delivery: `award_mw` and `price` [hour, product], the units' `scheduled_mw`, the
     `conditions` so far with the forecast after them, the fleet's `limits` as far as known, and `charged_mwh`."""
 
-    def action(
+    def _action(
         self,
         energy_mw: float = 0.0,
         markdown_per_mwh: float = 0.0,

@@ -145,7 +145,7 @@ class V2G(Simulation):
             population=self.source.expected,
             weekend=int(state["weekend"]),
             present=None if offering else self._present(member),
-            action_for=self._offer_encoder(member) if offering else None,
+            _action_for=self._offer_encoder(member) if offering else None,
         )
 
     def _present(self, member: int) -> s.Present:

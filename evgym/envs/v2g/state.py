@@ -136,6 +136,6 @@ class Known:
     present: Present | None
     """While delivering: the `hour`; `prices[hour, price]`, with NaN for real-time prices to come; `sold[hour]`, the
     position and both reserves in kW; the `vehicles` that have arrived, and their `gained_kwh`. Before that, None."""
-    action_for: Callable[[Floats], Floats] | None
+    _action_for: Callable[[Floats], Floats] | None
     """While offering: gives entries 0 to 3 of the action for an array of this hour's energy in kW, its limit price,
     and spinning and non-spinning reserve in kW. After that, None."""

@@ -117,7 +117,7 @@ def test_a_two_stage_plan_earns_its_planned_profit_on_each_scenario():
         records, wishes = dynamics.replay(offers, deliveries, vehicles[k], day, simulation.rules, draws[k].T)
         restage(env, garages[k], day)
         for offer in offers:
-            env.step(np.append(simulation.known(0).action_for(offer), [0, 0]))
+            env.step(np.append(simulation.known(0)._action_for(offer), [0, 0]))
         kept, earned = deliveries[:, 1:] / np.maximum(offers[:, s.SPIN :], 1e-12), 0.0
         for hour in range(24):
             action = actions.encode_delivery(deliveries[hour, 0], records[hour, s.POSITION], 22, kept[hour])
@@ -176,7 +176,7 @@ def test_a_fleet_that_needs_more_than_the_average_takes_it_in_the_cheap_hours():
 def test_reserve_is_withdrawn_only_where_its_fine_is_less_than_the_loss_on_it(price, backed):
     env = staged([car()] * 8, market(spin=price), reserve_tariff_per_mwh=80, spin_calls_per_day=0)
     for _ in range(24):
-        env.step(env.unwrapped.simulation.known(0).action_for(np.array([0, np.inf, 6, 0.0])))
+        env.step(env.unwrapped.simulation.known(0)._action_for(np.array([0, np.inf, 6, 0.0])))
     env.step(make_policy("deterministic", env).predict(np.zeros(1))[0])
     assert env.unwrapped.simulation.state["records"][0, 0, s.SPIN_BACKED] == pytest.approx(backed)
 

@@ -25,7 +25,7 @@ def test_a_rehearsed_day_earns_what_the_environment_pays():
     days.vehicles.fleet[:], days.markets[:] = simulation.vehicles.fleet, simulation.state["markets"]
     days.real_time[:] = simulation.state["markets"][0, :, s.REAL_TIME]
     for offer in offers:
-        env.step(simulation.known(0).action_for(offer))
+        env.step(simulation.known(0)._action_for(offer))
     position = simulation.state["records"][0, :, s.POSITION]
     delivery = SteeredDelivery(known, days.steering.orders(np.tile(position / 8, (len(days.markets), 1)))[0])
     for hour in range(24):

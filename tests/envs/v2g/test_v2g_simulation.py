@@ -109,7 +109,7 @@ def test_what_was_sold_is_shown_beside_what_the_fleet_can_do():
     simulation = env.unwrapped.simulation
     for hour in range(24):
         offer = np.array([-5.5, np.inf, 2, 0.75]) * [hour < 2, 1, 1, 1]
-        observation = env.step(simulation.known(0).action_for(offer))[0]
+        observation = env.step(simulation.known(0)._action_for(offer))[0]
     # The car can take or give 11 kW, which is 5.5 less and 16.5 more than the position.
     assert observation[6:11] == pytest.approx([*np.cbrt(np.array([-5.5, 5.5, 16.5]) / 22), -0.5, 0.25])
 

@@ -32,7 +32,7 @@ def test_a_purchase_is_charged_at_once_what_it_costs_beyond_the_cheapest_hour(fi
     day = market([first_price, 20, 60])
     simulation = (env := staged([car(0, 8, need=10)], day)).unwrapped.simulation
     simulation.state["guesses"][0] = day
-    env.step(simulation.known(0).action_for(np.array([-10, np.inf, 0, 0])))
+    env.step(simulation.known(0)._action_for(np.array([-10, np.inf, 0, 0])))
     scale = margins.price_scale(
         day, simulation.shadows["plugged"][simulation.state["weekend"][0]], simulation.terms
     )
