@@ -34,7 +34,7 @@ examples: install
 	mkdir -p runs/examples
 	cd runs/examples && for example in $(filter-out %/with_rllib.py,$(wildcard examples/*.py)); do \
 		echo "$$example" && ../../$(BIN)/python "../../$$example" || exit; done
-	$(PIP) --no-deps --upgrade --target runs/examples/site examples/own_task
+	$(PIP) --no-deps --upgrade --target runs/examples/site ./examples/own_task
 	cd runs/examples && export PYTHONPATH=site PATH="$(abspath $(BIN)):$$PATH" && evgym list depot && \
 		evgym train depot --steps 20000 --out depot --overwrite && evgym evaluate depot --policy depot && \
 		evgym benchmark depot --out depot --overwrite
