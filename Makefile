@@ -32,12 +32,12 @@ docs: install
 
 examples: install
 	mkdir -p runs/examples
-	cd runs/examples && for example in $(filter-out %/with_rllib.py,$(wildcard examples/*.py)); do \
-		echo "$$example" && ../../$(BIN)/python "../../$$example" || exit; done
+	cd runs/examples && printf '../../%s\n' $(filter-out %/with_rllib.py,$(wildcard examples/*.py)) | \
+		OMP_NUM_THREADS=1 xargs -t -n 1 -P 2 ../../$(BIN)/python
 	$(PIP) --no-deps --upgrade --target runs/examples/site ./examples/own_task
-	cd runs/examples && export PYTHONPATH=site PATH="$(abspath $(BIN)):$$PATH" && evgym list depot && \
-		evgym train depot --steps 20000 --out depot --overwrite && evgym evaluate depot --policy depot && \
-		evgym benchmark depot --out depot --overwrite
+	cd runs/examples && export OMP_NUM_THREADS=1 PYTHONPATH=site PATH="$(abspath $(BIN)):$$PATH" && evgym list depot && \
+		evgym train depot --steps 20000 --out depot --overwrite && evgym evaluate depot --policy depot --jobs 1 && \
+		evgym benchmark depot --steps 20000 --jobs 1 --out depot --overwrite
 
 # These tests start Ray. Where there can be no network namespace, they skip and say why.
 cluster: install

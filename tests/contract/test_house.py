@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import re
 import runpy
 from pathlib import Path
 
@@ -38,7 +39,10 @@ def test_no_kernel_takes_over_ten_arguments():
 
 def test_no_kernel_names_a_ledger_entry_by_number():
     def by_number(node):
-        if isinstance(node, ast.Subscript) and ast.unparse(node.value).endswith(".shape"):
+        # Neither a size nor one whole ledger among several is an entry.
+        if re.fullmatch(
+            r".*\.shape\[\d\]|ledgers\[\d\]", ast.unparse(node) if isinstance(node, ast.Subscript) else ""
+        ):
             return False
         if not (
             isinstance(node, ast.Subscript)

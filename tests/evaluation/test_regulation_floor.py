@@ -52,8 +52,8 @@ def test_without_scoring_the_floor_says_what_it_lacks():
 
 
 def test_a_rule_that_cannot_be_fitted_fails_only_if_it_was_named(capsys, tmp_path, monkeypatch):
-    for name in BASELINES.keys() - {"rule", "timer", "heuristic", "oracle"}:
-        monkeypatch.delitem(BASELINES, name)
+    kept = {name: BASELINES[name] for name in ("rule", "timer", "heuristic", "oracle")}
+    monkeypatch.setattr("evgym.baselines.regulation.BASELINES", kept)
     flat_prices(days=16, energy_rt=30).to_csv(prices := tmp_path / "prices.csv", index=False)
     command = ["evaluate", "regulation", "--prices", prices, "--set=vehicles=8", "--episodes=1", "--jobs=1"]
     assert "Too little training history to fit timer" in refused(capsys, *command, "--policy=timer")
