@@ -4,9 +4,8 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PLAIN_PIP := .venv-plain/bin/python -m pip install --quiet --no-compile --constraint .venv-plain/constraints.txt
 LOWEST_PIP := .venv-lowest/bin/python -m pip install --quiet --no-compile
 TEST_TOOLS := hypothesis|openpyxl|pytest|pytest-xdist|tomli_w
-SMOKE := contract/test_commands.py contract/test_interfaces.py contract/test_learning.py contract/test_rules.py \
-	data cli/test_mishaps.py baselines/test_solver.py markets/test_program.py training/test_tuning.py \
-	evaluation/test_export.py test_forks.py test_kernel_cache.py
+SMOKE := contract/test_commands.py contract/test_interfaces.py contract/test_learning.py data baselines/test_solver.py \
+	markets/test_program.py training/test_tuning.py evaluation/test_export.py test_forks.py test_kernel_cache.py
 SOURCES := $(shell find evgym baselines training evaluation -type f -not -path '*/__pycache__/*')
 
 .PHONY: demo test lint docs examples cluster rllib lowest package install plain

@@ -91,8 +91,12 @@ def _check_make(targets: list[str], long: bool) -> None:
     for target in targets:
         if not re.search(rf"(?m)^{re.escape(target)}:", (ROOT / "Makefile").read_text()):
             raise Fault(f"The Makefile has no target {target}.")
-        if not (long or re.search(rf"(?m)^make {re.escape(target)}\b", (ROOT / ".ci/run").read_text())):
+        if not (long or re.search(rf"(?m)^make {re.escape(target)}\b", _ci())):
             raise Fault(f".ci/run does not run `make {target}`. Add it there, or mark this `# long`.")
+
+
+def _ci() -> str:
+    return "".join((ROOT / ".ci" / script).read_text() for script in ("run", "installs"))
 
 
 def _check_pip(requirements: list[str]) -> None:
